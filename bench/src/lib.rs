@@ -1,0 +1,1 @@
+//! Internal to davit: workloads and the timing harness.

@@ -1,0 +1,1 @@
+//! Internal to davit: lockstep checking, program generators and shrinking.

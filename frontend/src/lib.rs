@@ -1,0 +1,16 @@
+//! Internal to davit: assemblers, image formats, decoders and lifters.
+//!
+//! Each machine is one folder, and one entry of [`MACHINES`].
+
+pub mod consolite;
+pub mod fal;
+pub mod fml;
+mod hardware;
+mod image;
+mod machine;
+pub mod shorthand;
+pub mod v2mp;
+
+pub use hardware::{Config, Dialect, Event, EventKind, Hardware, SetupError};
+pub use image::Image;
+pub use machine::{MACHINES, Machine};

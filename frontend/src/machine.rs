@@ -1,0 +1,44 @@
+//! The list of machines.
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+
+use crate::Hardware;
+
+/// Every machine.
+pub static MACHINES: [&Machine; 0] = [];
+
+/// All that the rest of davit knows of one machine.
+pub struct Machine {
+    /// Its name in jobs and on the command line.
+    pub name: &'static str,
+    /// Its state.
+    pub hardware: &'static dyn Hardware,
+}
+
+impl Machine {
+    /// The machine with this name.
+    pub fn named(name: &str) -> Option<&'static Machine> {
+        MACHINES.into_iter().find(|machine| machine.name == name)
+    }
+}
+
+impl PartialEq for Machine {
+    fn eq(&self, other: &Machine) -> bool {
+        self.name == other.name
+    }
+}
+
+impl Eq for Machine {}
+
+impl Hash for Machine {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.name.hash(state);
+    }
+}
+
+impl fmt::Debug for Machine {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name)
+    }
+}

@@ -1,0 +1,1 @@
+//! The Shorthand machine.

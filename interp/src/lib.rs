@@ -1,0 +1,6 @@
+//! Internal to davit: the reference interpreters and the IR interpreter.
+
+pub mod reference;
+mod trace;
+
+pub use trace::Trace;

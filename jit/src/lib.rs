@@ -1,0 +1,1 @@
+//! Internal to davit: native code from the IR, through Cranelift.

@@ -1,0 +1,3 @@
+//! Internal to davit: jobs, the run loop and batches.
+
+pub mod engine;

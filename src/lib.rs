@@ -1,0 +1,1 @@
+//! A fast and exact binary translator for five small machines.

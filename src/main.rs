@@ -1,0 +1,3 @@
+//! The `davit` command.
+
+fn main() {}
