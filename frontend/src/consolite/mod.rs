@@ -1,1 +1,3 @@
 //! The Consolite machine.
+
+pub mod isa;

@@ -1,1 +1,4 @@
 //! The FAL machine.
+
+pub mod isa;
+mod row;

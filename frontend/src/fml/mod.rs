@@ -1,1 +1,3 @@
 //! The FML machine.
+
+pub mod isa;

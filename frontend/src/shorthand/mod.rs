@@ -1,1 +1,3 @@
 //! The Shorthand machine.
+
+pub mod isa;

@@ -1,1 +1,3 @@
 //! The V2MP machine.
+
+pub mod isa;
