@@ -149,6 +149,9 @@ pub struct Insn {
 }
 
 impl Insn {
+    /// Four zero bytes.
+    pub const NOP: Insn = Insn { op: Op::Nop, bits: 0 };
+
     /// An instruction whose unused bits are 0. `number` is its immediate, target or count.
     pub fn new(op: Op, x: u8, y: u8, number: u16) -> Insn {
         let Opcode { code, form, .. } = *op.opcode();

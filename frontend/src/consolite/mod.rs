@@ -1,3 +1,4 @@
 //! The Consolite machine.
 
+pub mod hardware;
 pub mod isa;

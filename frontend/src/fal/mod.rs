@@ -1,4 +1,5 @@
 //! The FAL machine.
 
+pub mod hardware;
 pub mod isa;
 mod row;

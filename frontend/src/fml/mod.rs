@@ -1,3 +1,4 @@
 //! The FML machine.
 
+pub mod hardware;
 pub mod isa;

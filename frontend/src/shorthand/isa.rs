@@ -243,19 +243,22 @@ impl Insn {
             Form::Number => format!("{mnemonic} {a}"),
         }
     }
+
+    /// Its text, followed by a comment that gives its count, which source leaves to the labels.
+    pub fn text_with_count(self, target: impl fmt::Display) -> String {
+        match self.op.opcode().form {
+            Form::Call | Form::ShortCall | Form::Return => format!("{} ; count {}", self.text(target), self.a()),
+            _ => self.text(target),
+        }
+    }
 }
 
-/// Source has no numeric targets and no counts, so these show as `0x120` or `.-6`, and in a comment.
+/// Source has no numeric targets, so they show as `0x120` or `.-6`.
 impl fmt::Display for Insn {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let form = self.op.opcode().form;
-        match form {
-            Form::Call => f.write_str(&self.text(format_args!("{:#x}", self.address())))?,
-            _ => f.write_str(&self.text(format_args!(".{:+}", self.k() as i8)))?,
-        }
-        match form {
-            Form::Call | Form::ShortCall | Form::Return => write!(f, " ; count {}", self.a()),
-            _ => Ok(()),
-        }
+        f.write_str(&match self.op {
+            Op::Js => self.text_with_count(format_args!("{:#x}", self.address())),
+            _ => self.text_with_count(format_args!(".{:+}", self.k() as i8)),
+        })
     }
 }

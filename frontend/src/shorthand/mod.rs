@@ -1,3 +1,4 @@
 //! The Shorthand machine.
 
+pub mod hardware;
 pub mod isa;

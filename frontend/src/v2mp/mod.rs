@@ -1,3 +1,4 @@
 //! The V2MP machine.
 
+pub mod hardware;
 pub mod isa;

@@ -1,8 +1,18 @@
 //! One plain interpreter per machine, written from its description alone. None shares semantics with a lifter.
 
+mod consolite;
+mod cpu;
+mod fal;
+mod fml;
+mod shorthand;
+mod v2mp;
+
+use std::marker::PhantomData;
+
 use davit_frontend::{Config, Machine};
 use davit_ir::{State, Stop};
 
+use self::cpu::Cpu;
 use crate::Trace;
 
 /// A machine's own interpreter.
@@ -17,7 +27,27 @@ pub trait Reference: Sync {
     fn trace(&self, state: &mut State, config: &Config, budget: u64, trace: &mut Trace<'_>) -> Option<Stop>;
 }
 
+struct Interpreter<C>(PhantomData<fn(C)>);
+
+impl<C: Cpu> Reference for Interpreter<C> {
+    fn run(&self, state: &mut State, config: &Config, budget: u64) -> Option<Stop> {
+        cpu::run::<C>(state, config, budget, |_| true)
+    }
+
+    fn trace(&self, state: &mut State, config: &Config, budget: u64, trace: &mut Trace<'_>) -> Option<Stop> {
+        let mut first = true;
+        cpu::run::<C>(state, config, budget, |pc| trace.admits(pc, std::mem::take(&mut first)))
+    }
+}
+
 /// The interpreter of `machine`.
 pub fn of(machine: &Machine) -> &'static dyn Reference {
-    unreachable!("{} is registered without a reference interpreter", machine.name)
+    match machine.name {
+        "consolite" => &Interpreter::<consolite::Consolite<'_>>(PhantomData),
+        "shorthand" => &Interpreter::<shorthand::Shorthand<'_>>(PhantomData),
+        "fal" => &Interpreter::<fal::Fal<'_>>(PhantomData),
+        "fml" => &Interpreter::<fml::Fml<'_>>(PhantomData),
+        "v2mp" => &Interpreter::<v2mp::V2mp<'_>>(PhantomData),
+        name => unreachable!("{name} is registered without a reference interpreter"),
+    }
 }

@@ -1,0 +1,76 @@
+//! The loop that all reference interpreters run in. It counts steps, and knows no instruction.
+
+use davit_frontend::Config;
+use davit_ir::{Fault, State, Stop};
+
+/// Why an instruction ends the run.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Exit {
+    /// It halted, leaving `pc` on itself.
+    Halt(u16),
+    /// It faulted, and changed nothing.
+    Fault(Fault),
+    /// It completed, and the host should take the output.
+    OutputPending,
+}
+
+impl From<Fault> for Exit {
+    fn from(fault: Fault) -> Exit {
+        Exit::Fault(fault)
+    }
+}
+
+/// A machine in the middle of a run. It keeps what it uses most in its own fields, which can live in host registers.
+pub(super) trait Cpu {
+    /// The same type, borrowing a state for `'a`.
+    type On<'a>: Cpu;
+
+    /// Takes up a guest.
+    fn enter<'a>(state: &'a mut State, config: &Config) -> Self::On<'a>;
+
+    /// The address of the next instruction.
+    fn pc(&self) -> u64;
+
+    /// Runs one instruction, before which the guest had completed `steps`.
+    fn step(&mut self, steps: u64) -> Result<(), Exit>;
+
+    /// Puts back the registers that `enter` took out.
+    fn leave(self);
+}
+
+/// Runs `budget` instructions, or as many as the guest and `admits` allow.
+#[inline(always)]
+pub(super) fn run<C: Cpu>(
+    state: &mut State,
+    config: &Config,
+    budget: u64,
+    mut admits: impl FnMut(u64) -> bool,
+) -> Option<Stop> {
+    let mut steps = state.steps();
+    let end = steps.saturating_add(budget);
+    let mut cpu = C::enter(state, config);
+    let mut exit = None;
+    while steps < end && admits(cpu.pc()) {
+        if let Err(reason) = cpu.step(steps) {
+            exit = Some(reason);
+            break;
+        }
+        steps += 1;
+    }
+    let pc = cpu.pc();
+    cpu.leave();
+    let (completed, stop) = match exit {
+        None => (0, None),
+        Some(Exit::Fault(fault)) => (0, Some(Stop::Fault(fault))),
+        Some(Exit::Halt(code)) => (1, Some(Stop::Halt(code))),
+        Some(Exit::OutputPending) => (1, None),
+    };
+    let header = state.header_mut();
+    (header.pc, header.steps) = (pc, steps + completed);
+    stop
+}
+
+/// A space as an array whose length the compiler knows, so that an address of the right width needs no check.
+pub(super) fn cells<T: bytemuck::Pod, const N: usize>(space: &mut [u8]) -> &mut [T; N] {
+    bytemuck::from_bytes_mut(space)
+}

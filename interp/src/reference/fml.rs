@@ -1,0 +1,204 @@
+//! FML, an instruction at a time.
+
+use davit_frontend::fml::hardware::{DEPTH, HEIGHT, Q1, Q2, X, Y};
+use davit_frontend::fml::isa::{Form, Mode, Op};
+use davit_frontend::{Config, Dialect};
+use davit_ir::{Fault, Header, Parts, State};
+
+use super::cpu::{Cpu, Exit};
+
+pub(super) struct Fml<'a> {
+    header: &'a mut Header,
+    memory: &'a mut [i64],
+    stack: &'a mut [i64],
+    jumps: &'a mut [i64],
+    dialect: Dialect,
+    x: i64,
+    y: i64,
+    depth: usize,
+    at: Cursor,
+}
+
+/// What an instruction moves as it reads its operands. It works on a copy, so that a fault changes nothing.
+#[derive(Clone, Copy)]
+struct Cursor {
+    /// The next cell of code.
+    pc: i64,
+    /// The entries on the data stack.
+    height: usize,
+}
+
+impl Cpu for Fml<'_> {
+    type On<'a> = Fml<'a>;
+
+    #[inline(always)]
+    fn enter<'a>(state: &'a mut State, config: &Config) -> Fml<'a> {
+        let Parts { header, spaces, .. } = state.parts();
+        let [memory, stack, jumps, _] = spaces.map(bytemuck::cast_slice_mut);
+        let [x, y, depth, height] = [X, Y, DEPTH, HEIGHT].map(|reg| header.regs[reg.index()] as i64);
+        let at = Cursor { pc: header.pc as i64, height: height as usize };
+        Fml { header, memory, stack, jumps, dialect: config.dialect, x, y, depth: depth as usize, at }
+    }
+
+    fn pc(&self) -> u64 {
+        self.at.pc as u64
+    }
+
+    #[inline(always)]
+    fn step(&mut self, _: u64) -> Result<(), Exit> {
+        let form = Form::decode(self.load(self.at.pc)?).ok_or(Fault::BadInstruction)?;
+        let mut at = Cursor { pc: self.at.pc + 1, ..self.at };
+        // An empty stack comes before a bad address, even that of an earlier operand.
+        if form.b == Mode::Stack && at.height == 0 && form.op != Op::Mov {
+            return Err(Fault::StackUnderflow.into());
+        }
+        let a = self.read(form.a, &mut at)?;
+        match form.op {
+            Op::Mov => self.write(form.b, a, &mut at)?,
+            Op::Inc => self.write(form.a, a.checked_add(1).ok_or(Fault::Overflow)?, &mut at)?,
+            Op::Dec => self.write(form.a, a.checked_sub(1).ok_or(Fault::Overflow)?, &mut at)?,
+            Op::Add => self.combine(form, &mut at, |b| a.checked_add(b).ok_or(Fault::Overflow))?,
+            Op::Mul => self.combine(form, &mut at, |b| a.checked_mul(b).ok_or(Fault::Overflow))?,
+            Op::Sub => self.combine_in_order(form, &mut at, a, |a, b| a.checked_sub(b).ok_or(Fault::Overflow))?,
+            Op::Div => self.combine_in_order(form, &mut at, a, floor_div)?,
+            Op::Mod => self.combine_in_order(form, &mut at, a, floor_mod)?,
+            Op::Eql => self.combine(form, &mut at, |b| Ok((a == b).into()))?,
+            Op::Les => self.combine(form, &mut at, |b| Ok((a < b).into()))?,
+            Op::Grt => self.combine(form, &mut at, |b| Ok((a > b).into()))?,
+            Op::And => self.combine(form, &mut at, |b| Ok(a & b))?,
+            Op::Orr => self.combine(form, &mut at, |b| Ok(a | b))?,
+            Op::Xor => self.combine(form, &mut at, |b| Ok(a ^ b))?,
+            Op::Brl => self.push(a.checked_mul(10).ok_or(Fault::Overflow)?, &mut at)?,
+            Op::Brr => self.push(a.div_euclid(10), &mut at)?,
+            Op::Not => self.push(!a, &mut at)?,
+            Op::Sem => self.push((at.height == 0).into(), &mut at)?,
+            Op::Pop => _ = self.read(Mode::Stack, &mut at)?,
+            Op::Beq => self.test(form, &mut at, |b| a == b)?,
+            Op::Ble => self.test(form, &mut at, |b| a < b)?,
+            Op::Bgr => self.test(form, &mut at, |b| a > b)?,
+            Op::Jmp => at.pc = a,
+            Op::Jsr => {
+                *self.jumps.get_mut(self.depth).ok_or(Fault::StackOverflow)? = at.pc;
+                self.depth += 1;
+                at.pc = a;
+            }
+            Op::Ret => {
+                self.depth = self.depth.checked_sub(1).ok_or(Fault::StackUnderflow)?;
+                at.pc = self.jumps[self.depth];
+            }
+            Op::Hlt => return Err(Exit::Halt(0)),
+        }
+        self.at = at;
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn leave(self) {
+        for (reg, value) in [(X, self.x), (Y, self.y), (DEPTH, self.depth as i64), (HEIGHT, self.at.height as i64)] {
+            self.header.regs[reg.index()] = value as u64;
+        }
+    }
+}
+
+impl Fml<'_> {
+    fn load(&self, address: i64) -> Result<i64, Fault> {
+        self.memory.get(address as usize).copied().ok_or(Fault::BadAddress)
+    }
+
+    fn store(&mut self, address: i64, value: i64) -> Result<(), Fault> {
+        *self.memory.get_mut(address as usize).ok_or(Fault::BadAddress)? = value;
+        Ok(())
+    }
+
+    fn argument(&self, at: &mut Cursor) -> Result<i64, Fault> {
+        at.pc += 1;
+        self.load(at.pc - 1)
+    }
+
+    fn push(&mut self, value: i64, at: &mut Cursor) -> Result<(), Fault> {
+        *self.stack.get_mut(at.height).ok_or(Fault::StackOverflow)? = value;
+        at.height += 1;
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn read(&self, mode: Mode, at: &mut Cursor) -> Result<i64, Fault> {
+        match mode {
+            Mode::X => Ok(self.x),
+            Mode::Y => Ok(self.y),
+            Mode::Stack => {
+                at.height = at.height.wrapping_sub(1);
+                self.stack.get(at.height).copied().ok_or(Fault::StackUnderflow)
+            }
+            Mode::AtX => self.load(self.x),
+            Mode::AtY => self.load(self.y),
+            Mode::At => self.load(self.argument(at)?),
+            Mode::Immediate => self.argument(at),
+            Mode::Q1 | Mode::Q2 | Mode::Absent => Ok(0),
+        }
+    }
+
+    #[inline(always)]
+    fn write(&mut self, mode: Mode, value: i64, at: &mut Cursor) -> Result<(), Fault> {
+        match mode {
+            Mode::X => self.x = value,
+            Mode::Y => self.y = value,
+            Mode::Stack => self.push(value, at)?,
+            Mode::AtX => self.store(self.x, value)?,
+            Mode::AtY => self.store(self.y, value)?,
+            Mode::At => self.store(self.argument(at)?, value)?,
+            Mode::Q1 => self.header.regs[Q1.index()] = value as u64,
+            Mode::Q2 => self.header.regs[Q2.index()] = value as u64,
+            Mode::Immediate | Mode::Absent => {}
+        }
+        Ok(())
+    }
+
+    /// Pushes a function of the second operand.
+    #[inline(always)]
+    fn combine(&mut self, form: Form, at: &mut Cursor, with: impl Fn(i64) -> Result<i64, Fault>) -> Result<(), Fault> {
+        let b = self.read(form.b, at)?;
+        self.push(with(b)?, at)
+    }
+
+    /// Pushes a function of both operands, which the original takes the other way round.
+    #[inline(always)]
+    fn combine_in_order(
+        &mut self,
+        form: Form,
+        at: &mut Cursor,
+        a: i64,
+        function: impl Fn(i64, i64) -> Result<i64, Fault>,
+    ) -> Result<(), Fault> {
+        let dialect = self.dialect;
+        self.combine(form, at, |b| if dialect == Dialect::Manual { function(a, b) } else { function(b, a) })
+    }
+
+    #[inline(always)]
+    fn test(&self, form: Form, at: &mut Cursor, holds: impl Fn(i64) -> bool) -> Result<(), Fault> {
+        match (holds(self.read(form.b, at)?), self.dialect) {
+            (true, Dialect::Manual) | (false, Dialect::Original) => {}
+            (true, Dialect::Original) => at.pc += 1,
+            (false, Dialect::Manual) => {
+                at.pc += self.load(at.pc).ok().and_then(Form::decode).map_or(1, |next| next.len.into());
+            }
+        }
+        Ok(())
+    }
+}
+
+fn floor_div(a: i64, b: i64) -> Result<i64, Fault> {
+    if b == 0 {
+        return Err(Fault::DivideByZero);
+    }
+    let quotient = a.checked_div(b).ok_or(Fault::Overflow)?;
+    Ok(quotient - i64::from(a % b != 0 && (a < 0) != (b < 0)))
+}
+
+fn floor_mod(a: i64, b: i64) -> Result<i64, Fault> {
+    if b == 0 {
+        return Err(Fault::DivideByZero);
+    }
+    let remainder = a.wrapping_rem(b);
+    Ok(if remainder != 0 && (a < 0) != (b < 0) { remainder + b } else { remainder })
+}
