@@ -7,10 +7,13 @@ pub mod fal;
 pub mod fml;
 mod hardware;
 mod image;
+pub mod kit;
 mod machine;
+mod program;
 pub mod shorthand;
 pub mod v2mp;
 
 pub use hardware::{Config, Dialect, Event, EventKind, Hardware, SetupError};
 pub use image::Image;
 pub use machine::{MACHINES, Machine};
+pub use program::{LoadError, Loader, Program};

@@ -4,6 +4,7 @@ use std::fmt;
 use std::hash::{Hash, Hasher};
 
 use crate::Hardware;
+use crate::kit::Syntax;
 
 /// Every machine.
 pub static MACHINES: [&Machine; 0] = [];
@@ -14,6 +15,8 @@ pub struct Machine {
     pub name: &'static str,
     /// Its state.
     pub hardware: &'static dyn Hardware,
+    /// Its assembly language and image files.
+    pub syntax: &'static dyn Syntax,
 }
 
 impl Machine {

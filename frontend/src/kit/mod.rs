@@ -1,0 +1,31 @@
+//! What the five assemblers share: text, files, positions, diagnostics, symbols and limits.
+//!
+//! The kit names no machine. A machine plugs in by implementing [`Syntax`].
+
+mod assembly;
+mod diagnostic;
+mod disassembly;
+mod files;
+pub mod limits;
+mod listing;
+mod map;
+pub(crate) mod number;
+mod render;
+mod source;
+mod suggest;
+mod symbols;
+mod syntax;
+pub mod text;
+
+pub use assembly::Assembly;
+pub(crate) use assembly::{Effort, Outcome};
+pub(crate) use diagnostic::{Diagnostic, Parsed};
+pub(crate) use disassembly::Disassembly;
+pub use files::{FileError, FileProblem, Files};
+pub(crate) use listing::listing;
+pub use map::{Location, SourceLine, SourceMap};
+pub use render::Report;
+pub(crate) use render::headline;
+pub(crate) use source::{Source, Span, Word};
+pub(crate) use symbols::Symbols;
+pub use syntax::{ImageError, Syntax};

@@ -1,0 +1,114 @@
+//! Diagnostics as text, in the style of rustc.
+
+use std::fmt;
+
+use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
+
+use super::diagnostic::{Details, Diagnostic};
+use super::limits;
+use super::source::{Sources, Span};
+use super::text::counted;
+
+/// The bytes shown on either side of a position in a very long line.
+const CONTEXT: usize = 200;
+
+/// The errors and warnings about a program, in the order of its text.
+#[derive(Clone, Debug, Default)]
+pub struct Report {
+    sources: Sources,
+    diagnostics: Vec<Diagnostic>,
+}
+
+impl Report {
+    pub(super) fn new(sources: Sources, mut diagnostics: Vec<Diagnostic>) -> Report {
+        diagnostics.sort_by_key(|diagnostic| diagnostic.span().start);
+        Report { sources, diagnostics }
+    }
+
+    /// Whether there is nothing to tell.
+    pub fn is_empty(&self) -> bool {
+        self.diagnostics.is_empty()
+    }
+
+    /// How many of the diagnostics are errors.
+    pub fn errors(&self) -> usize {
+        self.diagnostics.iter().filter(|diagnostic| !diagnostic.0.is_warning).count()
+    }
+
+    /// Every diagnostic with `FILE:LINE:COLUMN` and its source line. There is no final newline.
+    pub fn render(&self, colour: bool) -> String {
+        let renderer = renderer(colour);
+        let mut parts: Vec<_> = self.diagnostics.iter().map(|one| renderer.render(&self.groups(&one.0))).collect();
+        let errors = self.errors();
+        if errors >= limits::DIAGNOSTICS {
+            parts.push(headline(&format!("stopped at the limit of {errors} errors"), colour));
+        } else if errors > 1 {
+            let name = &self.sources.all()[0].name;
+            parts.push(headline(&format!("{name} has {}", counted(errors, "error")), colour));
+        }
+        parts.join("\n\n")
+    }
+
+    fn groups<'a>(&'a self, details: &'a Details) -> Vec<Group<'a>> {
+        let level = if details.is_warning { Level::WARNING } else { Level::ERROR };
+        let title = Group::with_title(level.primary_title(&details.message));
+        let mut main = self.show(title, details.span, details.label.as_deref());
+        main = main.elements(details.help.iter().map(|help| Level::HELP.message(help)));
+
+        let include = |span: &Span| self.sources.holding(*span).included_at;
+        let includes = std::iter::successors(include(&details.span), include).map(|span| (span, "included from here"));
+        let notes = details.notes.iter().map(|(span, note)| (*span, note.as_str())).chain(includes).collect();
+        let note = |(span, note)| self.show(Group::with_title(Level::NOTE.primary_title(note)), span, None);
+
+        let (first, omitted, last) = both_ends(notes);
+        let gap = (omitted > 0).then(|| Group::with_title(Level::NOTE.primary_title(format!("and {omitted} more"))));
+        [main].into_iter().chain(first.into_iter().map(note)).chain(gap).chain(last.into_iter().map(note)).collect()
+    }
+
+    /// Adds the line on which `span` starts, with carets under it.
+    fn show<'a>(&'a self, group: Group<'a>, span: Span, label: Option<&'a str>) -> Group<'a> {
+        let source = self.sources.holding(span);
+        let number = source.line_number(span.start);
+        let origin = Origin::path(&source.name).line(number);
+        let Some(line) = source.line(number) else { return group.element(origin.char_column(1)) };
+        let offset = |position: u32| line.text.floor_char_boundary(position.saturating_sub(line.span.start) as usize);
+        let (start, end) = (offset(span.start), offset(span.end));
+
+        let from = line.text.floor_char_boundary(start.saturating_sub(CONTEXT));
+        let to = line.text.floor_char_boundary(start + CONTEXT);
+        let carets = AnnotationKind::Primary.span(start - from..end.clamp(start, to) - from).label(label);
+        let snippet = Snippet::source(&line.text[from..to]).line_start(number).annotation(carets);
+        if from == 0 {
+            return group.element(snippet.path(&source.name));
+        }
+        // A snippet would count its column from the cut.
+        group.element(origin.char_column(line.text[..start].chars().count() + 1)).element(snippet)
+    }
+}
+
+/// The two ends of a long chain, and the number of links between them.
+fn both_ends<T>(mut chain: Vec<T>) -> (Vec<T>, usize, Vec<T>) {
+    const EACH_END: usize = 6;
+    let omitted = chain.len().saturating_sub(2 * EACH_END);
+    if omitted == 0 {
+        return (chain, 0, Vec::new());
+    }
+    let last = chain.split_off(EACH_END + omitted);
+    chain.truncate(EACH_END);
+    (chain, omitted, last)
+}
+
+fn renderer(colour: bool) -> Renderer {
+    if colour { Renderer::styled() } else { Renderer::plain() }
+}
+
+/// An error that has no position, in the style of those that have.
+pub(crate) fn headline(message: &str, colour: bool) -> String {
+    renderer(colour).render(&[Group::with_title(Level::ERROR.primary_title(message))])
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.render(false))
+    }
+}

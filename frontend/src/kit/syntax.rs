@@ -1,0 +1,96 @@
+//! What a machine provides so that its programs can be read and written.
+
+use std::ops::Range;
+
+use super::assembly::Assembly;
+use super::limits::Size;
+use crate::Image;
+
+/// A machine's assembly language and image file format.
+pub trait Syntax: Sync {
+    /// Assembles the main source of `asm` for `base`. The image means nothing if `asm` was told of an error.
+    fn assemble(&self, asm: &mut Assembly, base: u64) -> Image;
+
+    /// Source text that assembles to `image`, given the same base.
+    fn disassemble(&self, image: &Image) -> String;
+
+    /// Reads an image file. `base` is for formats that do not record one.
+    fn read_image(&self, file: &[u8], base: u64) -> Result<Image, ImageError> {
+        Ok(Image { base, bytes: file.to_vec() })
+    }
+
+    /// The bytes of an image file.
+    fn write_image(&self, image: &Image) -> Vec<u8> {
+        image.bytes.clone()
+    }
+
+    /// Whether a file is in this machine's own image format, going by how it looks. Never so for bare bytes.
+    fn is_image(&self, _file: &[u8]) -> bool {
+        false
+    }
+
+    /// Whether bare bytes make sense as a program for this machine.
+    fn is_plausible_code(&self, _bytes: &[u8]) -> bool {
+        false
+    }
+
+    /// The highest base that a program can have. `None` where the setting is ignored.
+    fn highest_base(&self) -> Option<u64> {
+        None
+    }
+
+    /// The file extension that only this machine's sources have.
+    fn source_extension(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// The file extension that only this machine's images have.
+    fn image_extension(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// Whether a carriage return by itself ends a line.
+    fn cr_ends_line(&self) -> bool {
+        false
+    }
+
+    /// An address as this machine's programmers write it.
+    fn address(&self, address: u64) -> String {
+        format!("{address:#06x}")
+    }
+
+    /// The cells of `image` at `addresses`, for a listing.
+    fn encoding(&self, image: &Image, addresses: Range<u64>) -> Vec<String> {
+        let bytes = &image.bytes[(addresses.start - image.base) as usize..(addresses.end - image.base) as usize];
+        bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+    }
+}
+
+/// Why a file is not an image.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum ImageError {
+    /// A line of a text format is wrong.
+    #[error("{problem}")]
+    Line {
+        /// Counted from 1.
+        line: usize,
+        /// Counted from 1.
+        column: usize,
+        /// What is wrong.
+        problem: String,
+    },
+    /// The file as a whole is wrong.
+    #[error("{0}")]
+    Malformed(String),
+    /// It inflates past the limit.
+    #[error("inflated, it passes the limit of {0}")]
+    Inflated(Size),
+    /// It holds too many cells.
+    #[error("it passes the limit of {limit} {cells}")]
+    TooLong {
+        /// The most allowed.
+        limit: usize,
+        /// What they are called.
+        cells: &'static str,
+    },
+}
