@@ -3,11 +3,12 @@
 use std::fmt;
 use std::hash::{Hash, Hasher};
 
-use crate::Hardware;
 use crate::kit::Syntax;
+use crate::{Hardware, consolite, fal, fml, shorthand, v2mp};
 
 /// Every machine.
-pub static MACHINES: [&Machine; 0] = [];
+pub static MACHINES: [&Machine; 5] =
+    [&consolite::MACHINE, &shorthand::MACHINE, &fal::MACHINE, &fml::MACHINE, &v2mp::MACHINE];
 
 /// All that the rest of davit knows of one machine.
 pub struct Machine {

@@ -204,11 +204,10 @@ impl Loader<'_> {
         MACHINES.into_iter().filter(|&machine| self.machine.is_none_or(|named| named == machine))
     }
 
-    fn base_on(&self, machine: &'static Machine) -> Result<u64, LoadError> {
+    fn base_on(&self, machine: &'static Machine) -> Result<Option<u64>, LoadError> {
         match self.base.zip(machine.syntax.highest_base()) {
             Some((base, highest)) if base > highest => Err(LoadError::Base { machine: machine.name, base, highest }),
-            Some((base, _)) => Ok(base),
-            None => Ok(0),
+            within => Ok(within.map(|(base, _)| base)),
         }
     }
 
@@ -242,7 +241,7 @@ impl Loader<'_> {
     fn attempt(&self, machine: &'static Machine, source: &Text, effort: Effort) -> Attempt {
         let mut asm = Assembly::new(self.files, source.folder, source.path, effort);
         asm.set_main(source.name, source.text, machine.syntax.cr_ends_line());
-        let image = machine.syntax.assemble(&mut asm, self.base_on(machine).unwrap_or(0));
+        let image = machine.syntax.assemble(&mut asm, self.base_on(machine).unwrap_or(None));
         Attempt { machine, image, outcome: asm.finish() }
     }
 

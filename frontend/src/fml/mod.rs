@@ -2,3 +2,9 @@
 
 pub mod hardware;
 pub mod isa;
+mod syntax;
+
+use crate::Machine;
+
+/// Its entry in [`crate::MACHINES`].
+pub static MACHINE: Machine = Machine { name: "fml", hardware: &hardware::Fml, syntax: &syntax::Language };

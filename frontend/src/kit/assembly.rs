@@ -23,6 +23,9 @@ pub(crate) enum Effort {
     Full,
 }
 
+/// Mnemonics of other machines, between spaces, and what to write in their place on this one.
+pub(crate) type Habits = &'static [(&'static str, &'static str)];
+
 /// What an assembler works in.
 #[derive(Debug)]
 pub struct Assembly<'a> {
@@ -160,11 +163,29 @@ impl<'a> Assembly<'a> {
     }
 
     /// The row of `table` whose `name` is `word`, in any case.
-    pub(crate) fn mnemonic<'t, T>(&mut self, word: Word, table: &'t [T], name: fn(&T) -> &str) -> Parsed<&'t T> {
+    pub(crate) fn mnemonic<'t, T>(
+        &mut self,
+        word: Word,
+        table: &'t [T],
+        name: fn(&T) -> &str,
+        habits: Habits,
+    ) -> Parsed<&'t T> {
         let row = table.iter().find(|row| name(row).eq_ignore_ascii_case(word.text));
-        let row = row.ok_or_else(|| self.unknown("mnemonic", word, table.iter().map(name)))?;
+        let row = row.ok_or_else(|| self.unknown_mnemonic(word, table.iter().map(name), habits))?;
         self.recognise();
         Ok(row)
+    }
+
+    pub(crate) fn unknown_mnemonic<'k>(
+        &self,
+        word: Word,
+        known: impl IntoIterator<Item = &'k str>,
+        habits: Habits,
+    ) -> Diagnostic {
+        match habits.iter().find(|(names, _)| names.split(' ').any(|name| name.eq_ignore_ascii_case(word.text))) {
+            Some((_, advice)) => self.unknown("mnemonic", word, []).help(*advice),
+            None => self.unknown("mnemonic", word, known),
+        }
     }
 
     /// The error for a name that is none of `known`, with the nearest of them.
@@ -188,6 +209,21 @@ impl<'a> Assembly<'a> {
 }
 
 impl Diagnostic {
+    /// The error for a habit from other assemblers that `code` shows: a comma, or a comment that does not start with
+    /// this language's `comment`. Ask only about a line that is already known to be wrong.
+    pub(crate) fn foreign_habit(code: Word, comment: &str) -> Option<Diagnostic> {
+        let is_comment = |word: &Word| word.text == "#" || ["//", "/*", ";"].iter().any(|c| word.text.starts_with(c));
+        if let Some(word) = code.words().find(is_comment) {
+            let help = format!("a comment starts with `{comment}` on this machine");
+            return Some(Diagnostic::new(word.span, format!("unexpected {}", word.quoted())).help(help));
+        }
+        let comma = code.split_at(code.text.find(',')?).1.split_at(1).0;
+        Some(
+            Diagnostic::new(comma.span, "unexpected `,`")
+                .help("operands are separated by blanks alone: drop the commas"),
+        )
+    }
+
     /// An instruction with too few or too many operands. `usage` shows its form.
     pub(crate) fn operand_count(mnemonic: Word, operands: &[Word], wanted: Range<usize>, usage: &str) -> Diagnostic {
         let (least, most) = (wanted.start, wanted.end - 1);

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 
+use super::limits;
 use super::source::{Span, Word};
 
 /// What a step of an assembler gives.
@@ -20,7 +21,7 @@ pub(super) struct Details {
     pub label: Option<String>,
     pub help: Vec<String>,
     /// Other places that bear on it.
-    pub notes: Vec<(Span, String)>,
+    pub notes: Vec<(Span, &'static str)>,
     pub is_warning: bool,
     /// A limit was passed, so the assembler must not go on.
     pub is_fatal: bool,
@@ -55,6 +56,14 @@ impl Diagnostic {
         diagnostic
     }
 
+    /// Refuses a statement that has more words than any could need.
+    pub fn check_words(count: usize, statement: Span) -> Parsed<()> {
+        if count > limits::WORDS {
+            return Err(Diagnostic::past_limit(statement, "the statement", format_args!("{} words", limits::WORDS)));
+        }
+        Ok(())
+    }
+
     pub fn span(&self) -> Span {
         self.0.span
     }
@@ -81,8 +90,13 @@ impl Diagnostic {
         self
     }
 
-    pub fn note(mut self, span: Span, note: impl Into<String>) -> Diagnostic {
-        self.0.notes.push((span, note.into()));
+    pub fn note(mut self, span: Span, note: &'static str) -> Diagnostic {
+        self.0.notes.push((span, note));
         self
+    }
+
+    /// Adds the same note at each link of a chain.
+    pub fn notes(self, spans: impl IntoIterator<Item = Span>, note: &'static str) -> Diagnostic {
+        spans.into_iter().fold(self, |diagnostic, span| diagnostic.note(span, note))
     }
 }

@@ -24,7 +24,9 @@ impl Disassembly {
 
     /// Names an address that is jumped to.
     pub fn name_target(&mut self, address: u64, digits: impl Display) {
-        self.labels.entry(address).or_insert_with(|| format!("loc_{digits}"));
+        if self.is_data(address) != Some(false) {
+            self.labels.insert(address, format!("loc_{digits}"));
+        }
     }
 
     /// Names an address that is read or written.
@@ -34,6 +36,11 @@ impl Disassembly {
 
     pub fn label(&self, address: u64) -> Option<&str> {
         self.labels.get(&address).map(String::as_str)
+    }
+
+    /// Whether the label at `address` is one that only loads and stores name. `None` if there is no label.
+    pub fn is_data(&self, address: u64) -> Option<bool> {
+        self.label(address).map(|name| name.starts_with("data_"))
     }
 
     /// Defines the label at `address`, if there is one, between `before` and `after`.

@@ -13,10 +13,12 @@ pub const SOURCE: Size = Size(16 * MIB);
 /// An image file, or a file that a job loads into memory.
 pub const FILE: Size = Size(128 * MIB);
 /// A compressed image, once inflated.
-pub const INFLATED: Size = Size(512 * MIB);
-/// The text that all macro calls of a program produce. Each call, line and word also counts, so that
+pub const INFLATED: Size = Size(640 * MIB);
+/// The text that all macro calls of a program produce. Each call and line also counts, so that
 /// macros that expand to nothing reach the limit too.
 pub const EXPANSION: Size = Size(64 * MIB);
+/// The words of one statement, other than data.
+pub const WORDS: usize = 10_000;
 /// Includes within includes.
 pub const INCLUDE_DEPTH: usize = 200;
 /// The files that one program includes.

@@ -57,7 +57,7 @@ impl Report {
 
         let include = |span: &Span| self.sources.holding(*span).included_at;
         let includes = std::iter::successors(include(&details.span), include).map(|span| (span, "included from here"));
-        let notes = details.notes.iter().map(|(span, note)| (*span, note.as_str())).chain(includes).collect();
+        let notes = details.notes.iter().copied().chain(includes).collect();
         let note = |(span, note)| self.show(Group::with_title(Level::NOTE.primary_title(note)), span, None);
 
         let (first, omitted, last) = both_ends(notes);

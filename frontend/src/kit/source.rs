@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
+use super::limits;
 use super::text::{is_blank, quoted};
 
 /// A run of bytes in a program's sources, which are numbered as if laid end to end.
@@ -59,6 +60,16 @@ impl<'a> Word<'a> {
     /// The words between blanks.
     pub fn words(self) -> impl Iterator<Item = Word<'a>> + Clone {
         self.tokens(|_| false)
+    }
+
+    /// The words between blanks, as far as they could be operands.
+    pub fn operands(self) -> Vec<Word<'a>> {
+        self.words().take(limits::WORDS).collect()
+    }
+
+    /// The first word, and the rest. `None` if all is blank.
+    pub fn first_word(self) -> Option<(Word<'a>, Word<'a>)> {
+        Some(self.trim().split_where(is_blank)).filter(|(first, _)| !first.text.is_empty())
     }
 
     /// The words between blanks, where each character that `stands_alone` is a word by itself.
@@ -135,7 +146,7 @@ impl Source {
 pub(crate) struct Sources(Vec<Arc<Source>>);
 
 impl Sources {
-    /// The caller keeps the total within [`super::limits::SOURCE`], so positions fit.
+    /// The caller keeps the total within [`limits::SOURCE`], so positions fit.
     pub fn add(&mut self, name: String, text: String, included_at: Option<Span>) -> Arc<Source> {
         // The gap keeps the end of one file apart from the start of the next.
         let start = self.0.last().map_or(0, |last| last.text().span.end + 1);

@@ -14,14 +14,26 @@ pub(crate) struct Symbols<'a>(HashMap<&'a str, (u64, Span)>);
 impl<'a> Symbols<'a> {
     /// Defines a label, and enters it in the source map.
     pub fn define(&mut self, asm: &mut Assembly, name: Word<'a>, address: u64) -> Parsed<()> {
+        self.declare(name)?;
+        self.place(asm, name.text, address);
+        Ok(())
+    }
+
+    /// Reserves a name whose address is not yet known.
+    pub fn declare(&mut self, name: Word<'a>) -> Parsed<Word<'a>> {
         match self.0.entry(name.text) {
             Entry::Occupied(first) => Err(Diagnostic::redefined(name, first.get().1)),
             Entry::Vacant(entry) => {
-                entry.insert((address, name.span));
-                asm.map_label(name.text, address);
-                Ok(())
+                entry.insert((0, name.span));
+                Ok(name)
             }
         }
+    }
+
+    /// Gives a declared name its address.
+    pub fn place(&mut self, asm: &mut Assembly, name: &'a str, address: u64) {
+        self.0.entry(name).and_modify(|(at, _)| *at = address);
+        asm.map_label(name, address);
     }
 
     pub fn get(&self, name: &str) -> Option<u64> {

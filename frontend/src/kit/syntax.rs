@@ -9,15 +9,13 @@ use crate::Image;
 /// A machine's assembly language and image file format.
 pub trait Syntax: Sync {
     /// Assembles the main source of `asm` for `base`. The image means nothing if `asm` was told of an error.
-    fn assemble(&self, asm: &mut Assembly, base: u64) -> Image;
+    fn assemble(&self, asm: &mut Assembly, base: Option<u64>) -> Image;
 
     /// Source text that assembles to `image`, given the same base.
     fn disassemble(&self, image: &Image) -> String;
 
     /// Reads an image file. `base` is for formats that do not record one.
-    fn read_image(&self, file: &[u8], base: u64) -> Result<Image, ImageError> {
-        Ok(Image { base, bytes: file.to_vec() })
-    }
+    fn read_image(&self, file: &[u8], base: Option<u64>) -> Result<Image, ImageError>;
 
     /// The bytes of an image file.
     fn write_image(&self, image: &Image) -> Vec<u8> {
@@ -64,6 +62,14 @@ pub trait Syntax: Sync {
         let bytes = &image.bytes[(addresses.start - image.base) as usize..(addresses.end - image.base) as usize];
         bytes.iter().map(|byte| format!("{byte:02x}")).collect()
     }
+}
+
+/// Reads an image file that is nothing but its bytes, of which the machine holds `limit`.
+pub(crate) fn bare_image(file: &[u8], base: Option<u64>, limit: usize) -> Result<Image, ImageError> {
+    if file.len() > limit {
+        return Err(ImageError::TooLong { limit, cells: "bytes" });
+    }
+    Ok(Image { base: base.unwrap_or(0), bytes: file.to_vec() })
 }
 
 /// Why a file is not an image.

@@ -1,0 +1,46 @@
+//! V2MP's assembly language, and its image file: the bare words.
+//!
+//! `preprocess` walks the lines and hands each statement's tokens to `assemble`.
+
+mod assemble;
+mod disassemble;
+mod encode;
+mod expression;
+mod macros;
+mod preprocess;
+mod token;
+
+use std::ops::Range;
+
+use super::isa::LEN;
+use crate::Image;
+use crate::kit::{self, Assembly, ImageError, Syntax};
+
+pub(super) struct Language;
+
+impl Syntax for Language {
+    fn assemble(&self, asm: &mut Assembly, _base: Option<u64>) -> Image {
+        Image { base: 0, bytes: preprocess::assemble(asm) }
+    }
+
+    fn disassemble(&self, image: &Image) -> String {
+        disassemble::disassemble(&image.bytes)
+    }
+
+    fn read_image(&self, file: &[u8], _base: Option<u64>) -> Result<Image, ImageError> {
+        kit::bare_image(file, None, assemble::WORDS * LEN)
+    }
+
+    fn is_plausible_code(&self, bytes: &[u8]) -> bool {
+        disassemble::is_plausible(bytes)
+    }
+
+    fn highest_base(&self) -> Option<u64> {
+        Some(0)
+    }
+
+    fn encoding(&self, image: &Image, addresses: Range<u64>) -> Vec<String> {
+        let words = image.bytes[addresses.start as usize..addresses.end as usize].chunks(LEN);
+        words.map(|word| word.iter().rev().map(|byte| format!("{byte:02x}")).collect()).collect()
+    }
+}
