@@ -1,0 +1,103 @@
+//! How a command ends.
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use davit_frontend::LoadError;
+use davit_frontend::kit::FileError;
+use davit_runtime::batch::{BatchError, MergeError};
+use davit_runtime::setup::JobError;
+
+/// The exit status.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exit {
+    Success = 0,
+    /// Another exit code than 0, a job that failed, or a divergence.
+    Failure = 1,
+    BadInput = 2,
+    Fault = 3,
+    Limit = 4,
+    /// As a shell reports SIGINT.
+    Interrupted = 130,
+    /// As a shell reports SIGPIPE.
+    ClosedPipe = 141,
+}
+
+impl Exit {
+    pub fn success_if(passed: bool) -> Exit {
+        if passed { Exit::Success } else { Exit::Failure }
+    }
+}
+
+/// Why a command could not do its work. Each ends it with [`Exit::BadInput`].
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// Options that make no sense together, or not for this program.
+    #[error("{0}")]
+    Usage(String),
+    #[error(transparent)]
+    Job(#[from] JobError),
+    #[error(transparent)]
+    File(#[from] FileError),
+    #[error(transparent)]
+    Batch(#[from] BatchError),
+    #[error(transparent)]
+    Merge(#[from] MergeError),
+    #[error("cannot write {}: {error}", path.display())]
+    Write { path: PathBuf, error: io::Error },
+    #[error("cannot write to standard output: {0}")]
+    Stdout(io::Error),
+}
+
+impl Error {
+    /// For `map_err`, after reading `path`.
+    pub fn reading(path: &Path) -> impl Fn(io::Error) -> Error {
+        |error| Error::File(FileError { path: path.to_owned(), problem: error.into() })
+    }
+
+    /// For `map_err`, after writing `path`.
+    pub fn writing(path: &Path) -> impl Fn(io::Error) -> Error {
+        |error| Error::Write { path: path.to_owned(), error }
+    }
+}
+
+impl From<LoadError> for Error {
+    fn from(error: LoadError) -> Error {
+        Error::Job(error.into())
+    }
+}
+
+/// The styles of messages. They are dropped where colour is not wanted.
+pub mod style {
+    use anstyle::{AnsiColor, Style};
+
+    pub const BAD: Style = AnsiColor::BrightRed.on_default().bold();
+    pub const GOOD: Style = AnsiColor::Green.on_default().bold();
+    pub const NOTICE: Style = AnsiColor::Yellow.on_default().bold();
+    pub const MARGIN: Style = AnsiColor::BrightBlue.on_default().bold();
+    pub const DIM: Style = Style::new().dimmed();
+}
+
+/// Prints a line on standard error. Unlike `eprintln!` it does not panic when nobody is listening.
+pub fn tell(message: impl std::fmt::Display) {
+    use io::Write;
+    let _ = anstream::stderr().write_all(format!("{message}\n").as_bytes());
+}
+
+/// Reports an error, and gives the exit status.
+pub fn conclude(result: Result<Exit, Error>) -> ExitCode {
+    let exit = result.unwrap_or_else(|error| {
+        match error {
+            Error::Batch(BatchError::Write(error)) | Error::Write { error, .. }
+                if error.kind() == io::ErrorKind::BrokenPipe =>
+            {
+                return Exit::ClosedPipe;
+            }
+            Error::Job(JobError::Load(error)) => tell(error.render(true)),
+            _ => tell(format_args!("{0}error{0:#}: {error}", style::BAD)),
+        }
+        Exit::BadInput
+    });
+    ExitCode::from(exit as u8)
+}

@@ -1,0 +1,42 @@
+//! `davit merge`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use davit_runtime::batch;
+
+use super::exit::{Error, Exit, tell};
+use super::figures::counted;
+use super::output::{self, NewFile};
+
+const EXAMPLES: &str = "\
+Examples:
+  davit batch jobs.jsonl --shard 0/2 -o part0.jsonl
+  davit batch jobs.jsonl --shard 1/2 -o part1.jsonl
+  davit merge part*.jsonl -o results.jsonl";
+
+/// Join the outputs of `batch --shard` into exactly what one batch would have written
+#[derive(Debug, Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Merge {
+    /// The output of every shard, in any order
+    #[arg(required = true)]
+    results: Vec<PathBuf>,
+    /// Write to this file; an old one stays if a shard is missing, doubled or incomplete
+    #[arg(short, long, value_name = "FILE", default_value = "-", hide_default_value = true)]
+    output: PathBuf,
+}
+
+impl Merge {
+    pub fn execute(self) -> Result<Exit, Error> {
+        let merge = batch::Merge::check(&self.results)?;
+        self.results.iter().try_for_each(|shard| output::keep_apart(&self.output, shard))?;
+        let (jobs, failed) = (merge.jobs(), merge.failed());
+        let mut file = NewFile::create(&self.output)?;
+        merge.write(file.writer())?;
+        file.finish()?;
+        let shards = counted(self.results.len() as u64, "shard");
+        tell(format_args!("{} from {shards}; {failed} in error or with unmet expectations", counted(jobs, "job")));
+        Ok(Exit::Success)
+    }
+}

@@ -1,0 +1,62 @@
+//! The command line: one file or folder for each command, and what they share.
+
+mod asm;
+mod batch;
+mod disasm;
+mod exit;
+mod figures;
+mod interrupt;
+mod merge;
+mod options;
+mod output;
+mod run;
+mod values;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+const AFTER_HELP: &str = "\
+Exit status: 0 success, 1 another exit code or a failed job, 2 bad usage or input, 3 a guest fault, 4 the step limit.
+`davit COMMAND --help` shows a command's options and examples.";
+
+/// A fast and exact binary translator for five small machines: Consolite, Shorthand, FAL, FML and V2MP
+#[derive(Debug, Parser)]
+#[command(name = "davit", version, after_help = AFTER_HELP, args_override_self = true, max_term_width = 120)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    Run(run::Run),
+    Asm(asm::Asm),
+    Disasm(disasm::Disasm),
+    Batch(batch::Batch),
+    Merge(merge::Merge),
+}
+
+pub fn main() -> ExitCode {
+    exit::conclude(match Cli::parse().command {
+        Command::Run(command) => command.execute(),
+        Command::Asm(command) => command.execute(),
+        Command::Disasm(command) => command.execute(),
+        Command::Batch(command) => command.execute(),
+        Command::Merge(command) => command.execute(),
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    #[test]
+    fn options_do_not_clash_and_every_command_has_an_example() {
+        super::Cli::command().debug_assert();
+        for command in super::Cli::command().get_subcommands().filter(|command| !command.is_hide_set()) {
+            let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+            assert!(help.contains(&format!("davit {}", command.get_name())), "{}", command.get_name());
+        }
+    }
+}

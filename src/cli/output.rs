@@ -1,0 +1,140 @@
+//! Writing to standard output, and to files that are never left half written.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::TempPath;
+
+use super::exit::{Error, Exit};
+
+/// Standard output. When its reader goes away the process ends quietly, as other commands in a pipeline do.
+#[derive(Clone, Copy, Debug)]
+pub struct Stdout;
+
+impl Stdout {
+    fn unless_closed<T>(result: io::Result<T>) -> io::Result<T> {
+        match result {
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => std::process::exit(Exit::ClosedPipe as i32),
+            result => result,
+        }
+    }
+}
+
+impl Write for Stdout {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        Stdout::unless_closed(io::stdout().write(bytes))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Stdout::unless_closed(io::stdout().flush())
+    }
+}
+
+/// Writes to standard output at once.
+pub fn print(bytes: impl AsRef<[u8]>) -> Result<(), Error> {
+    Stdout.write_all(bytes.as_ref()).and_then(|()| Stdout.flush()).map_err(Error::Stdout)
+}
+
+/// Whether standard output is a terminal on which colour is wanted.
+pub fn has_colour() -> bool {
+    anstream::AutoStream::choice(&io::stdout()) != anstream::ColorChoice::Never
+}
+
+/// Writes text to standard output, with its styles only if [`has_colour`].
+pub fn print_styled(text: &str) -> Result<(), Error> {
+    if has_colour() { print(text) } else { print(anstream::adapter::strip_str(text).to_string()) }
+}
+
+/// Whether a path stands for standard input or output.
+pub fn is_dash(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+/// The folder that holds `path`.
+pub fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Whether two paths lead to one regular file, or would once it is made.
+pub fn is_same_file(a: &Path, b: &Path) -> bool {
+    match (fs::metadata(a), fs::metadata(b)) {
+        #[cfg(unix)]
+        (Ok(a), Ok(b)) => {
+            use std::os::unix::fs::MetadataExt;
+            a.is_file() && (a.dev(), a.ino()) == (b.dev(), b.ino())
+        }
+        _ => !is_dash(a) && real_path(a) == real_path(b),
+    }
+}
+
+/// Refuses an output that would destroy an input.
+pub fn keep_apart(output: &Path, input: &Path) -> Result<(), Error> {
+    if is_same_file(output, input) {
+        return Err(Error::Usage(format!("writing {} would overwrite {}", output.display(), input.display())));
+    }
+    Ok(())
+}
+
+fn real_path(path: &Path) -> PathBuf {
+    let in_real_folder = |_| Ok(fs::canonicalize(folder_of(path))?.join(path.file_name().unwrap_or_default()));
+    fs::canonicalize(path).or_else(in_real_folder).unwrap_or_else(|_: io::Error| path.to_owned())
+}
+
+/// A file that takes the place of any old one only once it is whole. `-` is standard output.
+pub struct NewFile {
+    writer: BufWriter<Box<dyn Write>>,
+    /// Absent for a device or a pipe, which is written as it is.
+    temporary: Option<TempPath>,
+    path: PathBuf,
+}
+
+impl NewFile {
+    /// Finds out at once whether a file can be made at `path`, for a command that writes it only after long work.
+    pub fn check(path: &Path) -> Result<(), Error> {
+        if is_special(path) && !path.is_dir() { Ok(()) } else { NewFile::create(path).map(drop) }
+    }
+
+    pub fn create(path: &Path) -> Result<NewFile, Error> {
+        let (writer, temporary) = open(path).map_err(Error::writing(path))?;
+        Ok(NewFile { writer: BufWriter::with_capacity(1 << 16, writer), temporary, path: path.to_owned() })
+    }
+
+    /// Makes the file from what `write` writes.
+    pub fn write(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Error> {
+        let mut file = NewFile::create(path)?;
+        write(file.writer()).map_err(Error::writing(path))?;
+        file.finish()
+    }
+
+    pub fn writer(&mut self) -> &mut dyn Write {
+        &mut self.writer
+    }
+
+    pub fn finish(mut self) -> Result<(), Error> {
+        let persist = |temporary: TempPath| temporary.persist(real_path(&self.path)).map_err(|failed| failed.error);
+        self.writer.flush().and_then(|()| self.temporary.map_or(Ok(()), persist)).map_err(Error::writing(&self.path))
+    }
+}
+
+/// `/dev/stdout` may lead to a regular file, which its owner still has open.
+fn is_special(path: &Path) -> bool {
+    let is_descriptor = ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"].iter().any(|start| path.starts_with(start));
+    is_dash(path) || is_descriptor || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file())
+}
+
+fn open(path: &Path) -> io::Result<(Box<dyn Write>, Option<TempPath>)> {
+    if is_special(path) {
+        let writer: Box<dyn Write> =
+            if is_dash(path) { Box::new(Stdout) } else { Box::new(File::options().append(true).open(path)?) };
+        return Ok((writer, None));
+    }
+    // Made as any other file is, since a temporary file would be private to its owner.
+    let create = |path: &Path| File::create_new(path);
+    let (file, temporary) =
+        tempfile::Builder::new().prefix(".davit").make_in(folder_of(&real_path(path)), create)?.into_parts();
+    if let Ok(old) = fs::metadata(path) {
+        file.set_permissions(old.permissions())?;
+    }
+    Ok((Box::new(file), Some(temporary)))
+}

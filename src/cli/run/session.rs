@@ -1,0 +1,144 @@
+//! Running one guest for a person or a script, wherever its program and code came from.
+
+use std::path::PathBuf;
+use std::sync::atomic::Ordering;
+use std::time::Instant;
+
+use clap::Args;
+use davit_frontend::kit::SourceMap;
+use davit_runtime::guest::{End, Guest};
+use davit_runtime::job::{self, Job};
+use davit_runtime::outcome::{Outcome, Status};
+use davit_runtime::report::{self, Output};
+
+use super::{screenshot, summary};
+use crate::cli::exit::{Error, Exit, style, tell};
+use crate::cli::interrupt;
+use crate::cli::options::{GuestOptions, ResultOptions};
+use crate::cli::output::{self, NewFile};
+
+/// The options that apply once a program is loaded and its settings are fixed.
+#[derive(Clone, Debug, Args)]
+pub struct RunOptions {
+    #[command(flatten)]
+    pub guest: GuestOptions,
+    #[command(flatten)]
+    pub result: ResultOptions,
+    /// Print the result as one line of JSON, and nothing else, on standard output
+    #[arg(long, help_heading = "Result")]
+    pub json: bool,
+    /// The `id` of that result
+    #[arg(long, default_value = "1", help_heading = "Result")]
+    pub id: String,
+    /// Save the screen at the end (Consolite)
+    #[arg(long, value_name = "FILE.png", help_heading = "Result")]
+    pub screenshot: Option<PathBuf>,
+    /// Print time, speed and what was compiled on standard error
+    #[arg(long, help_heading = "Result")]
+    pub stats: bool,
+    /// Print no summary
+    #[arg(short, long, help_heading = "Result")]
+    pub quiet: bool,
+}
+
+impl RunOptions {
+    pub fn apply(&self, job: Job) -> Job {
+        let mut job = self.result.apply(self.guest.apply(job));
+        job.id = Some(self.id.clone());
+        job
+    }
+
+    /// Passes on the reason why `job` cannot start. A script that asked for a result still gets one.
+    pub fn refuse(&self, job: &Job, error: Error) -> Error {
+        if self.json {
+            let _ = output::print(format!("{}\n", report::failure(job, error.to_string())));
+        }
+        error
+    }
+
+    /// Runs a guest that was prepared for `job` to its end or to Ctrl-C, and reports on it.
+    pub fn run(&self, guest: Guest, job: &Job, map: &SourceMap) -> Result<Exit, Error> {
+        self.run_with(guest, job, map, |guest, limit| Ok(guest.advance(limit)))
+    }
+
+    /// The same, with `advance` in the place of [`Guest::advance`].
+    pub fn run_with(
+        &self,
+        mut guest: Guest,
+        job: &Job,
+        map: &SourceMap,
+        mut advance: impl FnMut(&mut Guest, u64) -> Result<Option<End>, Error>,
+    ) -> Result<Exit, Error> {
+        self.check_screenshot(&guest).map_err(|error| self.refuse(job, error))?;
+        let interrupted = interrupt::catch();
+        let (mut kept, mut last_printed) = (Output::default(), None);
+        let began = Instant::now();
+        let end = loop {
+            let end = advance(&mut guest, job.max_steps.unwrap_or(u64::MAX))?;
+            if let Some(&last) = guest.state().output().last().filter(|_| !self.json) {
+                output::print(guest.state().output())?;
+                last_printed = Some(last);
+            }
+            kept.take_from(&mut guest);
+            if end.is_some() || interrupted.load(Ordering::Relaxed) {
+                break end;
+            }
+        };
+        let time = began.elapsed();
+
+        let outcome = report::outcome(&guest, job, end, kept);
+        self.print(&guest, &outcome, map, last_printed)?;
+        for difference in job.expect.iter().flat_map(|expect| job::differences(expect, &outcome)) {
+            tell(format_args!("{0}unmet{0:#}: {difference}", style::BAD));
+        }
+        if self.stats {
+            tell(summary::stats(&guest, time));
+        }
+        if let Some(path) = &self.screenshot {
+            NewFile::write(path, |file| screenshot::write(guest.state(), file))?;
+        }
+        // The process is about to end, and need not wait for code to be unmapped or a compilation to finish.
+        std::mem::forget(guest);
+        Ok(exit_status(&outcome))
+    }
+
+    fn check_screenshot(&self, guest: &Guest) -> Result<(), Error> {
+        let Some(path) = &self.screenshot else { return Ok(()) };
+        if guest.state().layout().screen.is_none() {
+            return Err(Error::Usage(format!(
+                "--screenshot needs a screen, and {} has none",
+                guest.target().machine.name
+            )));
+        }
+        NewFile::check(path)
+    }
+
+    fn print(&self, guest: &Guest, outcome: &Outcome, map: &SourceMap, last_printed: Option<u8>) -> Result<(), Error> {
+        if last_printed.is_some_and(|last| last != b'\n') && !self.quiet {
+            tell("");
+        }
+        if let Some(fault) = outcome.fault {
+            tell(summary::fault(guest, fault, map));
+        }
+        // Standard output belongs to a guest that prints, or to a picture, so that either can be redirected.
+        let is_taken = last_printed.is_some() || self.screenshot.as_deref().is_some_and(output::is_dash);
+        if self.json {
+            output::print(format!("{outcome}\n"))?;
+        } else if !self.quiet && is_taken {
+            tell(summary::of(guest, outcome, map));
+        } else if !self.quiet {
+            output::print_styled(&format!("{}\n", summary::of(guest, outcome, map)))?;
+        }
+        Ok(())
+    }
+}
+
+fn exit_status(outcome: &Outcome) -> Exit {
+    match outcome.status {
+        Status::Interrupted => Exit::Interrupted,
+        _ if !outcome.unmet.is_empty() => Exit::Failure,
+        Status::Fault => Exit::Fault,
+        Status::Limit => Exit::Limit,
+        _ => Exit::success_if(outcome.exit_code == Some(0)),
+    }
+}
