@@ -1,1 +1,51 @@
-//! A fast and exact binary translator for five small machines.
+//! A fast and exact binary translator for five small machines: Consolite, Shorthand, FAL, FML and V2MP.
+//!
+//! Load a [`Program`] once and make any number of [`Guest`]s of it, on any threads. They share its native code and
+//! nothing else. A guest runs for an exact number of steps, and can be continued, changed, saved and restored.
+//!
+//! ```
+//! use davit::{Program, Stop};
+//!
+//! let sum = Program::assemble(
+//!     "
+//!     MOVI C 0x1
+//!     next:
+//!     ADD A B
+//!     SUB B C
+//!     JNE next
+//!     done:
+//!     JMPI done
+//!     ",
+//! )?;
+//! assert_eq!(sum.machine(), "consolite");
+//!
+//! let mut guest = sum.guest();
+//! guest.set_register("B", 10)?;
+//! assert_eq!(guest.run(4), Stop::Limit);
+//! assert_eq!(guest.register("A"), Some(10));
+//! assert_eq!(guest.run(1000), Stop::Halted(0));
+//! assert_eq!((guest.register("A"), guest.steps()), (Some(55), 32));
+//! # Ok::<(), davit::Error>(())
+//! ```
+//!
+//! A [`Batch`] runs [`Job`]s as `davit batch` does, from a stream on all cores or one at a time through a [`Runner`].
+//!
+//! Programs are untrusted: whatever one does is a [`Stop`] or an [`Outcome`], and never harms the host. Results never
+//! depend on the [`Engine`], the threads or the clock.
+
+mod batch;
+mod error;
+mod guest;
+mod program;
+
+pub use davit_frontend::Dialect;
+pub use davit_ir::Fault;
+pub use davit_runtime::batch::{ParseShardError, Shard, Summary};
+pub use davit_runtime::engine::Engine;
+pub use davit_runtime::job::{Code, Event, Expect, Job, Load, ParseJobError, Span};
+pub use davit_runtime::outcome::{Cells, Outcome, Status};
+
+pub use self::batch::{Batch, Runner, merge};
+pub use self::error::{Error, ErrorKind};
+pub use self::guest::{Guest, Snapshot, Stop};
+pub use self::program::{Loader, Program};

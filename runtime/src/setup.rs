@@ -1,12 +1,13 @@
 //! From a job to a guest that is ready to run it.
 
+use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use davit_frontend::kit::{FileError, Files, limits};
 use davit_frontend::{LoadError, Loader, MACHINES, Machine, Program, SetupError};
 
-use crate::engine::{CodeCache, Options, Target};
+use crate::engine::{CodeCache, Engine, Options, Target};
 use crate::guest::{Guest, MemoryError};
 use crate::job::{self, Code, Job, Load, ParseJobError};
 
@@ -57,6 +58,12 @@ pub struct Workspace {
 }
 
 impl Workspace {
+    /// Paths start from `folder`, and with a `confinement` must lead into that folder.
+    pub fn new(folder: &Path, confinement: Option<&Path>) -> Result<Workspace, FileError> {
+        let files = confinement.map(Files::confined_to).transpose()?.unwrap_or_default();
+        Ok(Workspace { folder: folder.to_owned(), files })
+    }
+
     /// Loads the program of `job`.
     pub fn program(&self, job: &Job) -> Result<Program, JobError> {
         let machine = job.machine.as_deref().map(machine_named).transpose()?;
@@ -84,6 +91,11 @@ impl Workspace {
         prepare(&mut guest, job, |path| self.data(path))?;
         Ok(guest)
     }
+}
+
+/// The settings of `engine` for a user who allows so many threads.
+pub fn options(engine: Engine, threads: Option<NonZero<usize>>) -> Options {
+    Options { background: threads != Some(NonZero::<usize>::MIN), ..Options::new(engine) }
 }
 
 /// An empty code cache for `program` at the settings of `job`.

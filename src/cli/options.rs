@@ -6,11 +6,11 @@ use std::num::NonZero;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use davit_frontend::kit::{FileError, FileProblem, Files, limits};
+use davit_frontend::kit::{FileError, FileProblem, limits};
 use davit_frontend::{Dialect, LoadError, Loader, Program};
 use davit_runtime::engine::{Engine, Options};
 use davit_runtime::job::{Event, Expect, Job, Load, Span};
-use davit_runtime::setup::{Workspace, machine_named};
+use davit_runtime::setup::{self, Workspace, machine_named};
 
 use super::exit::{Error, tell};
 use super::output::is_dash;
@@ -38,8 +38,7 @@ impl LoadOptions {
 
     /// The files that may be read, with relative paths starting from `folder`.
     pub fn workspace(&self, folder: &Path) -> Result<Workspace, Error> {
-        let files = self.confine.as_deref().map(Files::confined_to).transpose()?;
-        Ok(Workspace { folder: folder.to_owned(), files: files.unwrap_or_default() })
+        Ok(Workspace::new(folder, self.confine.as_deref())?)
     }
 
     /// Loads a source or an image from a file, a pipe or `-`, and prints its warnings.
@@ -168,7 +167,7 @@ fn given<T: Clone>(list: &[T]) -> Option<Vec<T>> {
 /// How guests are run, which never changes a result.
 #[derive(Clone, Debug, Args)]
 pub struct EngineOptions {
-    /// How to run guests; all engines give the same results
+    /// How to run guests; `auto` interprets first and compiles what is hot, and all give the same results
     #[arg(long, default_value = "auto", value_parser = values::choice(values::ENGINES), help_heading = "Engine")]
     pub engine: Engine,
     /// The threads to use; with 1, nothing is compiled in the background [default: one per core]
@@ -178,6 +177,6 @@ pub struct EngineOptions {
 
 impl EngineOptions {
     pub fn options(&self) -> Options {
-        Options { background: self.threads != Some(NonZero::<usize>::MIN), ..Options::new(self.engine) }
+        setup::options(self.engine, self.threads)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::num::NonZero;
 
-use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use davit_frontend::{Dialect, MACHINES};
 use davit_runtime::engine::Engine;
 use davit_runtime::job::{Event, Expect, Load, Span};
@@ -65,25 +65,16 @@ pub fn machine() -> PossibleValuesParser {
     PossibleValuesParser::new(MACHINES.map(|machine| machine.name))
 }
 
-/// One of `choices`, which are each a name, its help and its value.
-pub fn choice<T: Copy + Send + Sync>(
-    choices: &'static [(&'static str, &'static str, T)],
-) -> impl TypedValueParser<Value = T> {
-    let names = PossibleValuesParser::new(choices.iter().map(|&(name, help, _)| PossibleValue::new(name).help(help)));
-    names.try_map(|given| choices.iter().find(|(name, ..)| *name == given).map(|&(.., value)| value).ok_or("unknown"))
+/// One of `choices`, by name.
+pub fn choice<T: Copy + Send + Sync>(choices: &'static [(&'static str, T)]) -> impl TypedValueParser<Value = T> {
+    let names = PossibleValuesParser::new(choices.iter().map(|&(name, _)| name));
+    names.try_map(|given| choices.iter().find(|(name, _)| *name == given).map(|&(_, value)| value).ok_or("unknown"))
 }
 
-pub const DIALECTS: &[(&str, &str, Dialect)] = &[
-    ("manual", "As the machine's manual says", Dialect::Manual),
-    ("original", "As its original emulator or circuit does", Dialect::Original),
-];
+pub const DIALECTS: &[(&str, Dialect)] = &[("manual", Dialect::Manual), ("original", Dialect::Original)];
 
-pub const ENGINES: &[(&str, &str, Engine)] = &[
-    ("auto", "Interpret first, and compile what is hot", Engine::Auto),
-    ("reference", "The machine's own plain interpreter", Engine::Reference),
-    ("ir", "The interpreter of the shared IR", Engine::Ir),
-    ("jit", "Compile code the first time it is reached", Engine::Jit),
-];
+pub const ENGINES: &[(&str, Engine)] =
+    &[("auto", Engine::Auto), ("reference", Engine::Reference), ("ir", Engine::Ir), ("jit", Engine::Jit)];
 
 #[cfg(test)]
 mod tests {

@@ -1,0 +1,59 @@
+//! The library's one error type.
+
+use davit_frontend::LoadError;
+use davit_runtime::batch::{BatchError, MergeError};
+use davit_runtime::setup::JobError;
+
+/// Why something that the host asked for was not done. It prints as the `davit` command would print it, with the
+/// source lines of an assembler's diagnostics. What a guest does wrong is never an error.
+#[derive(Debug, thiserror::Error)]
+#[error("{cause}")]
+pub struct Error {
+    kind: ErrorKind,
+    cause: Box<dyn std::error::Error + Send + Sync>,
+}
+
+/// The kinds of [`Error`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A source or an image is wrong, or its machine cannot be told.
+    Program,
+    /// A setting, register, address, value or event is not one that the machine has.
+    Setting,
+    /// A file or a stream cannot be read or written, or is outside the folder that reading is confined to.
+    Io,
+    /// Results to resume or merge are not those of these jobs, or not all of them.
+    Results,
+}
+
+impl Error {
+    /// What kind of thing went wrong.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    // These are not `From` impls, which would make the internal errors part of the public surface.
+
+    pub(crate) fn new(kind: ErrorKind, cause: impl std::error::Error + Send + Sync + 'static) -> Error {
+        Error { kind, cause: Box::new(cause) }
+    }
+
+    pub(crate) fn of_job(error: JobError) -> Error {
+        let kind = match error {
+            JobError::Load(LoadError::File(_)) | JobError::Data(_) => ErrorKind::Io,
+            JobError::Load(LoadError::Base { .. }) => ErrorKind::Setting,
+            JobError::Load(_) | JobError::NoProgram => ErrorKind::Program,
+            _ => ErrorKind::Setting,
+        };
+        Error::new(kind, error)
+    }
+
+    pub(crate) fn of_batch(error: BatchError) -> Error {
+        Error::new(if matches!(error, BatchError::Foreign(_)) { ErrorKind::Results } else { ErrorKind::Io }, error)
+    }
+
+    pub(crate) fn of_merge(error: MergeError) -> Error {
+        Error::new(if matches!(error, MergeError::Shards(_)) { ErrorKind::Results } else { ErrorKind::Io }, error)
+    }
+}
