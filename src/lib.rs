@@ -34,10 +34,12 @@
 //! depend on the [`Engine`], the threads or the clock.
 
 mod batch;
+mod check;
 mod error;
 mod guest;
 mod program;
 
+pub use davit_difftest::{Divergence, Mismatch, Step, Verdict};
 pub use davit_frontend::Dialect;
 pub use davit_ir::Fault;
 pub use davit_runtime::batch::{ParseShardError, Shard, Summary};

@@ -1,1 +1,22 @@
 //! Internal to davit: lockstep checking, program generators and shrinking.
+//!
+//! A [`Check`] runs each engine beside the reference interpreter, compares the whole state at intervals, and narrows a
+//! difference down to one step. A [`Campaign`] does the same to generated programs, and shrinks those that diverge.
+
+mod check;
+mod compare;
+mod diagnose;
+mod dialects;
+mod divergence;
+pub mod fuzz;
+mod generate;
+mod lockstep;
+mod panics;
+mod subject;
+mod trial;
+
+pub use check::{Check, Tally, Verdict};
+pub use divergence::{Divergence, Mismatch, Step};
+pub use fuzz::Campaign;
+pub use subject::{DEFAULT_LIMIT, Subject};
+pub use trial::Trial;

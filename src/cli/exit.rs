@@ -44,6 +44,8 @@ pub enum Error {
     Batch(#[from] BatchError),
     #[error(transparent)]
     Merge(#[from] MergeError),
+    #[error(transparent)]
+    Fuzz(#[from] davit_difftest::fuzz::CaseError),
     #[error("cannot write {}: {error}", path.display())]
     Write { path: PathBuf, error: io::Error },
     #[error("cannot write to standard output: {0}")]

@@ -19,7 +19,7 @@ Examples:
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Merge {
-    /// The output of every shard, in any order
+    /// The output of every shard, in any order; those of `fuzz --shard --json` are added up
     #[arg(required = true)]
     results: Vec<PathBuf>,
     /// Write to this file; an old one stays if a shard is missing, doubled or incomplete
@@ -29,8 +29,11 @@ pub struct Merge {
 
 impl Merge {
     pub fn execute(self) -> Result<Exit, Error> {
-        let merge = batch::Merge::check(&self.results)?;
         self.results.iter().try_for_each(|shard| output::keep_apart(&self.output, shard))?;
+        if self.results.iter().any(|shard| davit_difftest::fuzz::is_summary(shard)) {
+            return super::fuzz::merge(&self.results, &self.output);
+        }
+        let merge = batch::Merge::check(&self.results)?;
         let (jobs, failed) = (merge.jobs(), merge.failed());
         let mut file = NewFile::create(&self.output)?;
         merge.write(file.writer())?;

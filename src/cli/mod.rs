@@ -2,9 +2,11 @@
 
 mod asm;
 mod batch;
+mod check;
 mod disasm;
 mod exit;
 mod figures;
+mod fuzz;
 mod interrupt;
 mod merge;
 mod options;
@@ -35,6 +37,8 @@ enum Command {
     Disasm(disasm::Disasm),
     Batch(batch::Batch),
     Merge(merge::Merge),
+    Check(check::Check),
+    Fuzz(fuzz::Fuzz),
 }
 
 pub fn main() -> ExitCode {
@@ -44,6 +48,8 @@ pub fn main() -> ExitCode {
         Command::Disasm(command) => command.execute(),
         Command::Batch(command) => command.execute(),
         Command::Merge(command) => command.execute(),
+        Command::Check(command) => command.execute(),
+        Command::Fuzz(command) => command.execute(),
     })
 }
 

@@ -1,0 +1,133 @@
+//! Checking a file of jobs on all cores.
+
+use std::io;
+use std::num::NonZero;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use davit_runtime::batch::{LONGEST_LINE, Line, Lines};
+use davit_runtime::job::{self, Job};
+use davit_runtime::setup::Workspace;
+
+use super::{Check, Verdict};
+use crate::subject::Subject;
+
+/// The most neighbouring jobs that share a code cache. Locating a divergence replays those before it.
+const MOST_SHARING: usize = 32;
+
+/// The most jobs that are in memory at once.
+const MOST_WAITING: usize = 1024;
+
+/// How the jobs of a file fared.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Tally {
+    /// All of them.
+    pub jobs: u64,
+    /// The steps that they took.
+    pub steps: u64,
+    /// Those that diverged.
+    pub diverged: u64,
+    /// Those that missed their `expect`.
+    pub unmet: u64,
+    /// Those that could not start.
+    pub errors: u64,
+}
+
+impl Tally {
+    /// Whether every job passed.
+    pub fn passed(&self) -> bool {
+        self.diverged + self.unmet + self.errors == 0
+    }
+
+    /// Counts one more job.
+    pub fn add(&mut self, verdict: &Verdict) {
+        self.jobs += 1;
+        self.steps += verdict.steps;
+        self.diverged += u64::from(verdict.divergence.is_some());
+        self.unmet += u64::from(!verdict.unmet.is_empty());
+        self.errors += u64::from(verdict.error.is_some());
+    }
+}
+
+/// Neighbouring jobs of one program, or the verdict on a line that is no job.
+type Group = Result<Vec<Job>, Box<Verdict>>;
+
+impl Check {
+    /// Checks one job.
+    pub fn job(&self, job: &Job, workspace: &Workspace) -> Verdict {
+        self.group(std::slice::from_ref(job), workspace).swap_remove(0)
+    }
+
+    /// Checks the job on each line, and gives the verdicts in order. Jobs take the `defaults` that they lack.
+    pub fn lines(
+        &self,
+        mut lines: Lines<'_>,
+        defaults: &Job,
+        workspace: &Workspace,
+        threads: NonZero<usize>,
+    ) -> impl Iterator<Item = io::Result<Verdict>> {
+        let next_verdicts = move || match buffered_groups(&mut lines, defaults).as_slice() {
+            [] if lines.at_end() => None,
+            [] => Some(lines.fill().err().into_iter().map(Err).collect()),
+            groups => Some(self.groups(groups, workspace, threads).into_iter().map(Ok).collect::<Vec<_>>()),
+        };
+        std::iter::from_fn(next_verdicts).flatten()
+    }
+
+    fn groups(&self, groups: &[Group], workspace: &Workspace, threads: NonZero<usize>) -> Vec<Verdict> {
+        let verdicts: Vec<OnceLock<Vec<Verdict>>> = groups.iter().map(|_| OnceLock::new()).collect();
+        let next = AtomicUsize::new(0);
+        let work = || {
+            let indices = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
+            for index in indices.take_while(|&index| index < groups.len()) {
+                verdicts[index].get_or_init(|| match &groups[index] {
+                    Ok(jobs) => self.group(jobs, workspace),
+                    Err(verdict) => vec![Verdict::clone(verdict)],
+                });
+            }
+        };
+        std::thread::scope(|scope| (0..threads.get().min(groups.len())).for_each(|_| _ = scope.spawn(work)));
+        verdicts.into_iter().filter_map(OnceLock::into_inner).flatten().collect()
+    }
+
+    fn group(&self, jobs: &[Job], workspace: &Workspace) -> Vec<Verdict> {
+        match workspace.program(&jobs[0]) {
+            Ok(program) => self.subject(&Subject::new(program, jobs.to_vec(), workspace.clone())),
+            Err(error) => jobs.iter().map(|job| Verdict::error(job, &error)).collect(),
+        }
+    }
+}
+
+fn buffered_groups(lines: &mut Lines<'_>, defaults: &Job) -> Vec<Group> {
+    let mut groups: Vec<Group> = Vec::new();
+    for job in std::iter::from_fn(|| lines.next_buffered().map(|line| parse(line, defaults))).take(MOST_WAITING) {
+        match (job, groups.last_mut()) {
+            (Ok(job), Some(Ok(group))) if group.len() < MOST_SHARING && same_program(&group[0], &job) => {
+                group.push(job)
+            }
+            (job, _) => groups.push(job.map(|job| vec![job])),
+        }
+    }
+    groups
+}
+
+fn parse(Line { number, text }: Line<'_>, defaults: &Job) -> Result<Job, Box<Verdict>> {
+    let parsed = match text {
+        Some(text) => text.parse::<Job>().map_err(|error| error.to_string()),
+        None => Err(format!("the line passes the limit of {LONGEST_LINE}")),
+    };
+    let (mut job, error) = match parsed {
+        Ok(job) => (job, None),
+        Err(error) => (Job::default(), Some(error)),
+    };
+    job.id.get_or_insert_with(|| number.to_string());
+    if let Some(error) = error {
+        return Err(Box::new(Verdict::error(&job, &error)));
+    }
+    job::fill_in(&mut job, defaults);
+    Ok(job)
+}
+
+fn same_program(a: &Job, b: &Job) -> bool {
+    (&a.code, &a.machine, a.base, job::config(a)) == (&b.code, &b.machine, b.base, job::config(b))
+}

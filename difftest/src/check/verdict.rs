@@ -1,0 +1,96 @@
+//! What checking found of one job.
+
+use std::fmt;
+
+use davit_runtime::batch::Printable;
+use davit_runtime::job::{self, Job};
+use davit_runtime::outcome::{Outcome, Status};
+use davit_runtime::report;
+use serde::Serialize;
+
+use crate::divergence::Divergence;
+
+/// What checking found of one job. It prints as a report for people, and serialises as `check --json` writes it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Verdict {
+    /// The job's id.
+    pub id: String,
+    /// The machine's name, if it is known.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub machine: Option<String>,
+    /// How the job ends on the reference interpreter.
+    pub status: Status,
+    /// The steps that it takes there.
+    pub steps: u64,
+    /// The most of those that one engine ran as native code.
+    pub native_steps: u64,
+    /// Why the job could not start.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error: Option<String>,
+    /// Each way in which the result is not what the job's `expect` says.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub unmet: Vec<String>,
+    /// The first difference between the engines or the dialects.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub divergence: Option<Divergence>,
+}
+
+impl Verdict {
+    /// Whether the job started, met its `expect` and did not diverge.
+    pub fn passed(&self) -> bool {
+        self.is_open() && self.unmet.is_empty()
+    }
+
+    pub(super) fn new(job: &Job, outcome: &Outcome) -> Verdict {
+        let mut verdict = Verdict {
+            id: outcome.id.clone(),
+            machine: outcome.machine.as_deref().map(str::to_owned),
+            status: outcome.status,
+            steps: outcome.steps,
+            native_steps: 0,
+            error: outcome.error.clone(),
+            unmet: Vec::new(),
+            divergence: None,
+        };
+        verdict.judge(job, outcome);
+        verdict
+    }
+
+    pub(super) fn error(job: &Job, error: &dyn fmt::Display) -> Verdict {
+        Verdict::new(job, &report::failure(job, error.to_string()))
+    }
+
+    pub(super) fn judge(&mut self, job: &Job, outcome: &Outcome) {
+        let differences = job.expect.iter().flat_map(|expect| job::differences(expect, outcome));
+        self.unmet = differences.map(|difference| difference.to_string()).collect();
+    }
+
+    /// Whether there is any point in trying another engine.
+    pub(super) fn is_open(&self) -> bool {
+        self.error.is_none() && self.divergence.is_none()
+    }
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if !self.id.is_empty() {
+            write!(f, "{}: ", Printable(&self.id))?;
+        }
+        match (&self.error, &self.divergence, self.status) {
+            (Some(error), ..) => write!(f, "error: {error}")?,
+            (_, Some(divergence), _) => write!(f, "{divergence}")?,
+            (.., Status::Limit) => write!(f, "no divergence up to the limit of {} steps", self.steps)?,
+            (.., Status::Fault) => write!(f, "no divergence in the {} steps up to its fault", self.steps)?,
+            _ => write!(f, "no divergence in the {} steps up to its halt", self.steps)?,
+        }
+        if self.is_open() && self.native_steps > 0 {
+            write!(
+                f,
+                ", {:.1}% of them also run as native code",
+                100.0 * self.native_steps as f64 / self.steps as f64
+            )?;
+        }
+        self.unmet.iter().try_for_each(|unmet| write!(f, "\n  unmet {}", Printable(unmet)))
+    }
+}

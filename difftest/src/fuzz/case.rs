@@ -1,0 +1,66 @@
+//! One case of a campaign: a program, its jobs, and the engines to try.
+
+use davit_frontend::{Dialect, Machine};
+use davit_runtime::engine::Engine;
+use davit_runtime::job::{Code, Job};
+use davit_runtime::setup::Workspace;
+use fastrand::Rng;
+
+use crate::generate::Specimen;
+use crate::subject::Subject;
+use crate::trial::Trial;
+
+pub(super) struct Case {
+    pub specimen: Specimen,
+    pub trials: Vec<Trial>,
+}
+
+impl Case {
+    /// Case `number` of `seed`. With no `dialect` it chooses one, and with no `engine` the IR and one that compiles.
+    pub fn new(
+        seed: u64,
+        number: u64,
+        machine: &'static Machine,
+        dialect: Option<Dialect>,
+        engine: Option<Engine>,
+    ) -> Case {
+        // Seeding twice keeps neighbouring seeds from sharing their cases.
+        let mut rng = Rng::with_seed(Rng::with_seed(seed).u64(..).wrapping_add(number)).fork();
+        let either = if rng.bool() { Dialect::Manual } else { Dialect::Original };
+        let specimen = Specimen::generate(machine, dialect.unwrap_or(either), rng.fork());
+        let compiler = if rng.u8(..5) < 2 { Engine::Jit } else { Engine::Auto };
+        let engines = engine.map_or(vec![Engine::Ir, compiler], |engine| vec![engine]);
+        Case { specimen, trials: engines.into_iter().map(|engine| random_trial(&mut rng, engine)).collect() }
+    }
+}
+
+fn random_trial(rng: &mut Rng, engine: Engine) -> Trial {
+    let mut trial = Trial::new(engine);
+    let mut up_to = |bits: u32| {
+        let most = 2 << rng.u32(..bits);
+        rng.u64(1..most)
+    };
+    trial.interval = if engine == Engine::Ir { up_to(7) } else { 10 + 4 * up_to(10) };
+    trial.options.hot_steps = up_to(8) + up_to(8);
+    trial.options.verify = rng.u8(..16) == 0;
+    trial
+}
+
+/// The jobs of `subject`, each with the program in it: as source if that assembles to the same image.
+pub(super) fn standalone_jobs(subject: &Subject, id: &str) -> Vec<Job> {
+    let (program, source) = (&subject.program, Code::Source(subject.program.disassemble()));
+    let base = subject.jobs.first().and_then(|job| job.base);
+    let assembled = Workspace::default().load(&source, Some(program.machine), base);
+    let code = if assembled.is_ok_and(|again| again.image == program.image) {
+        source
+    } else {
+        Code::Image(program.image_file())
+    };
+    let jobs = subject.jobs.iter().enumerate().map(|(index, job)| {
+        let mut job = job.clone();
+        job.id = Some(if subject.jobs.len() == 1 { id.to_owned() } else { format!("{id}.{}", index + 1) });
+        job.code = Some(code.clone());
+        job
+    });
+    jobs.collect()
+}

@@ -1,0 +1,85 @@
+//! Running cases one after the other, and keeping count of what they reach.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use davit_frontend::Machine;
+use davit_ir::Stop;
+use davit_runtime::engine::Engine;
+use davit_runtime::guest::End;
+use davit_runtime::setup::{JobError, Workspace};
+
+use super::case::{Case, standalone_jobs};
+use super::shrink::shrink;
+use super::summary::{Finding, Reach};
+use super::survey::survey;
+use crate::diagnose::diagnose;
+use crate::generate::{Specimen, recipe};
+use crate::lockstep::{self, Failure};
+use crate::subject::Subject;
+use crate::trial::Trial;
+
+/// What one thread has reached on one machine.
+pub(super) struct Worker {
+    machine: &'static Machine,
+    reach: Reach,
+    forms: BTreeSet<u32>,
+}
+
+impl Worker {
+    pub fn new(machine: &'static Machine) -> Worker {
+        Worker { machine, reach: Reach::default(), forms: BTreeSet::new() }
+    }
+
+    /// Runs a case, and shrinks it if it diverges.
+    pub fn run(&mut self, number: u64, case: Case) -> Result<Option<Finding>, JobError> {
+        let subject = case.specimen.link()?;
+        self.reach.cases += 1;
+        for job in &subject.jobs {
+            let (end, steps) = survey(&subject, job, &mut self.forms)?;
+            self.reach.steps += steps;
+            *match end {
+                End::Limit => &mut self.reach.limits,
+                End::Stop(Stop::Halt(_)) => &mut self.reach.halts,
+                End::Stop(Stop::Fault(fault)) => self.reach.faults.entry(fault).or_default(),
+            } += 1;
+        }
+        for trial in case.trials {
+            let run = lockstep::run(&subject, &trial)?;
+            if matches!(trial.options.engine, Engine::Jit | Engine::Auto) {
+                self.reach.compared_steps += run.agreed.iter().map(|job| job.steps).sum::<u64>();
+                self.reach.native_steps += run.agreed.iter().map(|job| job.native_steps).sum::<u64>();
+            }
+            if let Some(failure) = run.failure {
+                return finding(number, case.specimen, trial, failure).map(Some);
+            }
+        }
+        Ok(None)
+    }
+
+    pub fn finish(self) -> BTreeMap<String, Reach> {
+        let (recipe, mut reach) = (recipe(self.machine), self.reach);
+        let forms = recipe.forms();
+        reach.forms = forms.len() as u64;
+        let missed = forms.into_iter().filter(|form| !self.forms.contains(form));
+        reach.missed_forms = missed.map(|form| recipe.form_name(form)).collect();
+        BTreeMap::from([(self.machine.name.to_owned(), reach)])
+    }
+}
+
+fn finding(case: u64, specimen: Specimen, trial: Trial, failure: Box<Failure>) -> Result<Finding, JobError> {
+    let (small, small_trial) = shrink(specimen.clone(), trial.clone(), &failure);
+    // The report is of the jobs as they are printed, which proves that they replay it and gives it source lines.
+    let jobs = standalone_jobs(&small.link()?, &format!("case-{case}"));
+    let printed = Subject::new(Workspace::default().program(&jobs[0])?, jobs, Workspace::default());
+    let (specimen, subject, trial, failure) = match lockstep::run(&printed, &small_trial)?.failure {
+        Some(again) => (small, printed, small_trial, again),
+        // An engine that fails only now and then is still reported.
+        None => (specimen.clone(), specimen.link()?, trial, failure),
+    };
+    Ok(Finding {
+        case,
+        instructions: specimen.instructions() as u64,
+        jobs: standalone_jobs(&subject, &format!("case-{case}")),
+        divergence: diagnose(&subject, &trial, failure)?,
+    })
+}

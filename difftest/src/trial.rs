@@ -1,0 +1,64 @@
+//! How one engine is run beside the reference interpreter.
+
+use davit_runtime::engine::{Engine, Options};
+
+/// The longest that the stretch between two comparisons grows by itself. A prime, so that it does not keep in step
+/// with a loop.
+const LONG: u64 = 65_521;
+
+/// An engine with its settings, and when to compare it.
+#[derive(Clone, Debug)]
+pub struct Trial {
+    /// The engine.
+    pub options: Options,
+    /// The steps before the first comparison, and the least between two.
+    ///
+    /// Native code leaves the last steps before a limit to an interpreter. So short intervals see values that are soon
+    /// overwritten, and only long ones see native code run as it does unwatched.
+    pub interval: u64,
+}
+
+impl Trial {
+    /// An engine as `run` uses it, except that it compiles the same code at the same step every time.
+    pub fn new(engine: Engine) -> Trial {
+        let interval = if engine == Engine::Ir { 1 } else { LONG };
+        Trial { options: Options { background: false, ..Options::new(engine) }, interval }
+    }
+
+    /// What `check` tries unless told otherwise. The IR comes first, since it shows a lifter's mistake most exactly.
+    pub fn lineup() -> Vec<Trial> {
+        let mut eager = Trial { interval: 1009, ..Trial::new(Engine::Auto) };
+        eager.options.hot_steps = 100;
+        let closely_watched = Trial { interval: 61, ..Trial::new(Engine::Jit) };
+        vec![Trial::new(Engine::Ir), Trial::new(Engine::Jit), closely_watched, Trial::new(Engine::Auto), eager]
+    }
+
+    /// The engine's name.
+    pub fn engine(&self) -> String {
+        format!("{:?}", self.options.engine).to_lowercase()
+    }
+
+    /// The options that make `davit check` run just this trial.
+    pub fn flags(&self) -> String {
+        let usual = Trial::new(self.options.engine);
+        let mut flags = format!("--engine {} --interval {}", self.engine(), self.interval);
+        if self.options.engine == Engine::Auto && self.options.hot_steps != usual.options.hot_steps {
+            flags += &format!(" --hot-steps {}", self.options.hot_steps);
+        }
+        if self.options.verify {
+            flags += " --verify";
+        }
+        flags
+    }
+
+    /// This trial with all that [`Trial::flags`] names taken from `other`.
+    pub(crate) fn with_settings_of(&self, other: &Trial) -> Trial {
+        let Options { engine, hot_steps, verify, .. } = other.options;
+        Trial { options: Options { engine, hot_steps, verify, ..self.options.clone() }, interval: other.interval }
+    }
+
+    /// The step count of the comparison that follows the one at `steps`.
+    pub(crate) fn next_comparison(&self, steps: u64) -> u64 {
+        steps.saturating_add(self.interval.max((steps / 4).min(LONG)).max(1))
+    }
+}

@@ -1,0 +1,149 @@
+//! `davit check`.
+
+use std::io::{self, IsTerminal};
+use std::num::NonZero;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use davit_difftest::{self as difftest, DEFAULT_LIMIT, Subject, Tally, Trial, Verdict};
+use davit_runtime::engine::Engine;
+use davit_runtime::job::{Job, Load};
+use davit_runtime::outcome::Status;
+
+use super::batch::inputs::{Jobs, is_jobs_file};
+use super::exit::{Error, Exit, style, tell};
+use super::figures::{counted, grouped};
+use super::options::{GuestOptions, LoadOptions, MachineOptions, ResultOptions};
+use super::{output, values};
+
+const EXAMPLES: &str = "\
+A job without `max_steps` is compared for 10^8 instructions. Its `expect` is checked as `batch` would.
+
+Examples:
+  davit check game.asm --max-steps 1e9
+  davit check --dialects sort.fal
+  davit check recorded.jsonl --json";
+
+/// Run every engine beside the reference interpreter, and report the first instruction at which one differs
+#[derive(Debug, Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Check {
+    /// Programs and folders of programs; or a file with a JSON job on each line, or - for standard input
+    #[arg(required = true, value_name = "PROGRAM|JOBS")]
+    inputs: Vec<PathBuf>,
+    /// Compare the manual's dialect with the original's, in the place of the engines
+    #[arg(long, conflicts_with_all = ["engine", "dialect"])]
+    dialects: bool,
+    /// Print a JSON object for each job
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    load: LoadOptions,
+    #[command(flatten)]
+    machine: MachineOptions,
+    #[command(flatten)]
+    guest: GuestOptions,
+    #[command(flatten)]
+    result: ResultOptions,
+    /// Compare only this engine [default: all]
+    #[arg(long, value_parser = values::choice(values::ENGINES), help_heading = "Engine")]
+    engine: Option<Engine>,
+    /// Compare first after this many steps, and never more often
+    #[arg(long, value_name = "N", requires = "engine", value_parser = values::count, help_heading = "Engine")]
+    interval: Option<NonZero<usize>>,
+    /// The steps that `auto` interprets before it first compiles
+    #[arg(long, value_name = "N", requires = "engine", value_parser = values::number::<u64>, help_heading = "Engine")]
+    hot_steps: Option<u64>,
+    /// Also verify the IR after each pass, which makes compiling slower
+    #[arg(long, help_heading = "Engine")]
+    verify: bool,
+    /// The threads that check jobs [default: one per core]
+    #[arg(long, value_name = "N", value_parser = values::count, help_heading = "Engine")]
+    threads: Option<NonZero<usize>>,
+}
+
+impl Check {
+    pub fn execute(self) -> Result<Exit, Error> {
+        let mut defaults = self.result.apply(self.guest.apply(self.machine.apply(self.load.apply(Job::default()))));
+        // A path in an option starts from the current folder, and one in a job from that of the jobs.
+        for load in defaults.load.iter_mut().flatten() {
+            if let Load::File { file, .. } = load {
+                *file = std::path::absolute(&file).map_err(Error::reading(&file.clone()))?;
+            }
+        }
+        match self.inputs.as_slice() {
+            [path] if !is_jobs_file(path) && !path.is_dir() => self.program(path, defaults),
+            inputs => self.jobs(Jobs::open(inputs)?, &defaults),
+        }
+    }
+
+    fn program(&self, path: &Path, mut job: Job) -> Result<Exit, Error> {
+        job.id = Some(path.display().to_string());
+        let subject = Subject::new(self.load.program(path)?, vec![job], self.load.workspace(Path::new(""))?);
+        let verdict = self.comparison().subject(&subject).swap_remove(0);
+        if let Some(error) = verdict.error {
+            return Err(Error::Usage(error));
+        }
+        self.print(&verdict)?;
+        if verdict.status == Status::Limit && verdict.divergence.is_none() && self.guest.max_steps.is_none() {
+            let limit = grouped(DEFAULT_LIMIT);
+            tell(format_args!(
+                "{0}note{0:#}: it had not halted after {limit} steps; --max-steps goes further",
+                style::NOTICE
+            ));
+        }
+        Ok(Exit::success_if(verdict.passed()))
+    }
+
+    fn jobs(&self, jobs: Jobs, defaults: &Job) -> Result<Exit, Error> {
+        let workspace = self.load.workspace(&jobs.folder)?;
+        let spinner = io::stderr().is_terminal().then(indicatif::ProgressBar::new_spinner);
+        let spinner = spinner.unwrap_or_else(indicatif::ProgressBar::hidden);
+        let mut tally = Tally::default();
+        for verdict in self.comparison().lines(jobs.lines, defaults, &workspace, threads_or_cores(self.threads)) {
+            let verdict = verdict.map_err(Error::reading(&self.inputs[0]))?;
+            tally.add(&verdict);
+            spinner.set_message(counted(tally.jobs, "job"));
+            // A job that was cut short at the default limit is worth a line, though it passed.
+            if self.json || !verdict.passed() || (verdict.status, verdict.steps) == (Status::Limit, DEFAULT_LIMIT) {
+                spinner.suspend(|| self.print(&verdict))?;
+            }
+        }
+        spinner.finish_and_clear();
+        let Tally { jobs, steps, diverged, unmet, errors } = tally;
+        let colour = if tally.passed() { style::GOOD } else { style::BAD };
+        tell(format_args!(
+            "{colour}{}{colour:#}, {}: {diverged} diverged, {unmet} with an unmet expect, {errors} in error",
+            counted(jobs, "job"),
+            counted(steps, "step"),
+        ));
+        Ok(Exit::success_if(tally.passed()))
+    }
+
+    fn comparison(&self) -> difftest::Check {
+        if self.dialects {
+            return difftest::Check::Dialects;
+        }
+        let mut trials = self.engine.map_or_else(Trial::lineup, |engine| vec![Trial::new(engine)]);
+        for trial in &mut trials {
+            trial.interval = self.interval.map_or(trial.interval, |steps| steps.get() as u64);
+            trial.options.hot_steps = self.hot_steps.unwrap_or(trial.options.hot_steps);
+            trial.options.verify = self.verify;
+        }
+        difftest::Check::Engines(trials)
+    }
+
+    fn print(&self, verdict: &Verdict) -> Result<(), Error> {
+        if self.json {
+            return output::print(serde_json::to_string(verdict).expect("a verdict has only plain fields") + "\n");
+        }
+        let gap =
+            if verdict.divergence.is_some() && self.inputs.iter().any(|path| is_jobs_file(path)) { "\n" } else { "" };
+        output::print(format!("{verdict}\n{gap}"))
+    }
+}
+
+/// The threads asked for, or else one per core.
+pub fn threads_or_cores(threads: Option<NonZero<usize>>) -> NonZero<usize> {
+    threads.or_else(|| std::thread::available_parallelism().ok()).unwrap_or(NonZero::<usize>::MIN)
+}

@@ -1,0 +1,171 @@
+//! `davit fuzz`.
+
+use std::num::NonZero;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use clap::Args;
+use davit_difftest::fuzz::{self, Campaign, Progress, Summary};
+use davit_frontend::Dialect;
+use davit_runtime::batch::Shard;
+use davit_runtime::engine::Engine;
+use davit_runtime::setup::machine_named;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use super::check::threads_or_cores;
+use super::exit::{Error, Exit, style, tell};
+use super::figures::{self, counted};
+use super::output::{self, NewFile};
+use super::{interrupt, values};
+
+const EXAMPLES: &str = "\
+The same version of davit makes the same program from the same seed and case number, on any number of threads.
+
+Examples:
+  davit fuzz --seconds 60 --seed 7
+  davit fuzz --cases 1e6 --shard 0/4 --json > part0.json
+  davit fuzz -m fml --cases 1000 --jobs > jobs.jsonl";
+
+/// The cases of a campaign that is given neither a number nor a time.
+const DEFAULT_CASES: u64 = 10_000;
+
+/// A case takes milliseconds, and shrinking one a few seconds.
+const STUCK_AFTER: Duration = Duration::from_secs(120);
+
+/// Generate programs, check them on every engine, and shrink each divergence to a job that `check` replays
+#[derive(Debug, Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Fuzz {
+    /// Chooses the programs
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = values::number::<u64>)]
+    seed: u64,
+    /// How many programs to try, over all shards [default: 10000, or no limit with --seconds]
+    #[arg(long, value_name = "N", value_parser = values::number::<u64>)]
+    cases: Option<u64>,
+    /// Stop after this long
+    #[arg(long, value_name = "N", value_parser = values::number::<u64>)]
+    seconds: Option<u64>,
+    /// Start at this case
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = values::number::<u64>)]
+    first: u64,
+    /// Stop after this many divergences
+    #[arg(long, value_name = "N", default_value = "5", value_parser = values::count)]
+    max_divergences: NonZero<usize>,
+    /// Run only part K of N (counting from 0); `davit merge` joins the outputs of --json
+    #[arg(long, value_name = "K/N")]
+    shard: Option<Shard>,
+    /// Print one JSON object at the end, and nothing else
+    #[arg(long)]
+    json: bool,
+    /// Print the generated jobs and run nothing, to test another emulator with
+    #[arg(long, conflicts_with_all = ["json", "seconds", "engine"])]
+    jobs: bool,
+    /// Fuzz only this machine [default: all in turn]
+    #[arg(short, long, value_parser = values::machine())]
+    machine: Option<String>,
+    /// Fuzz only this dialect [default: both]
+    #[arg(long, value_parser = values::choice(values::DIALECTS))]
+    dialect: Option<Dialect>,
+    /// Compare only this engine with the reference interpreter [default: all]
+    #[arg(long, value_parser = values::choice(values::ENGINES))]
+    engine: Option<Engine>,
+    /// The threads to use [default: one per core]
+    #[arg(long, value_name = "N", value_parser = values::count)]
+    threads: Option<NonZero<usize>>,
+}
+
+impl Fuzz {
+    pub fn execute(self) -> Result<Exit, Error> {
+        let campaign = Campaign {
+            seed: self.seed,
+            first: self.first,
+            cases: self.cases.or(self.seconds.is_none().then_some(DEFAULT_CASES)),
+            time: self.seconds.map(Duration::from_secs),
+            most_findings: self.max_divergences.get() as u64,
+            machine: self.machine.as_deref().map(machine_named).transpose()?,
+            dialect: self.dialect,
+            engine: self.engine,
+            shard: self.shard,
+            threads: threads_or_cores(self.threads),
+            ..Campaign::default()
+        };
+        if !self.jobs {
+            return self.run(&Campaign { interrupt: interrupt::catch(), ..campaign });
+        }
+        for jobs in campaign.jobs() {
+            output::print(jobs?.iter().map(|job| format!("{job}\n")).collect::<String>())?;
+        }
+        Ok(Exit::Success)
+    }
+
+    fn run(&self, campaign: &Campaign) -> Result<Exit, Error> {
+        let (bar, began, mut printed) = (progress_bar(campaign), Instant::now(), Ok(()));
+        let mut watch = Watch::default();
+        let summary = campaign.run(&mut |progress| match progress {
+            Progress::Running { begun, current } => {
+                bar.set_position(if campaign.cases.is_some() { begun } else { began.elapsed().as_secs() });
+                bar.set_message(counted(begun, "program"));
+                watch.end_if_stuck(current, &bar);
+            }
+            Progress::Found(finding) if !self.json && printed.is_ok() => {
+                printed = bar.suspend(|| output::print(format!("{finding}\n\n")));
+            }
+            Progress::Found(_) => {}
+        })?;
+        drop(bar);
+        printed?;
+        output::print(if self.json { json(&summary) } else { format!("{summary}\n") })?;
+        let time = began.elapsed();
+        tell(format_args!("{}, {}", figures::time(time), figures::rate(summary.cases(), "program", time)));
+        Ok(exit(&summary))
+    }
+}
+
+/// Joins the summaries of a campaign's shards, for `davit merge`.
+pub fn merge(shards: &[PathBuf], output: &Path) -> Result<Exit, Error> {
+    let summary = fuzz::merge(shards).map_err(|problems| {
+        Error::Usage(problems.iter().fold("cannot merge:".to_owned(), |text, problem| format!("{text}\n  {problem}")))
+    })?;
+    NewFile::write(output, |file| file.write_all(json(&summary).as_bytes()))?;
+    summary.findings.iter().for_each(|finding| tell(format_args!("{finding}\n")));
+    tell(&summary);
+    Ok(exit(&summary))
+}
+
+fn json(summary: &Summary) -> String {
+    serde_json::to_string(summary).expect("a summary has only plain fields") + "\n"
+}
+
+fn exit(summary: &Summary) -> Exit {
+    match (summary.findings.is_empty(), summary.interrupted) {
+        (true, true) => Exit::Interrupted,
+        (is_clean, _) => Exit::success_if(is_clean),
+    }
+}
+
+/// It draws nothing unless standard error is a terminal.
+fn progress_bar(campaign: &Campaign) -> ProgressBar {
+    let length = campaign.own_cases().or(campaign.time.map(|time| time.as_secs())).unwrap_or(0);
+    let style = ProgressStyle::with_template("{bar:32.cyan/blue} {percent:>3}%  {msg}  {elapsed}");
+    ProgressBar::new(length).with_style(style.expect("the template is valid")).with_finish(ProgressFinish::AndClear)
+}
+
+/// Notices a case that never ends. Wrong native code can ignore its step limit, and no thread can be stopped from outside.
+#[derive(Default)]
+struct Watch {
+    since: Vec<(u64, Instant)>,
+}
+
+impl Watch {
+    fn end_if_stuck(&mut self, current: &[u64], bar: &ProgressBar) {
+        let since =
+            |case| self.since.iter().find(|(seen, _)| *seen == case).map_or_else(Instant::now, |&(_, since)| since);
+        self.since = current.iter().map(|&case| (case, since(case))).collect();
+        if let Some((case, _)) = self.since.iter().find(|(_, since)| since.elapsed() > STUCK_AFTER) {
+            bar.finish_and_clear();
+            let hint = format!("`--first {case} --cases 1` runs it alone, and with `--jobs` prints it");
+            tell(format_args!("{0}case {case} hangs{0:#}; {hint}", style::BAD));
+            std::process::exit(Exit::Failure as i32);
+        }
+    }
+}
