@@ -16,11 +16,11 @@ struct Row<'a> {
     address: String,
     encoding: String,
     line: Option<SourceLine<'a>>,
-    /// The line is from a macro's body.
-    expanded: bool,
+    /// What a macro made, shown in place of a line.
+    expanded: Option<String>,
 }
 
-/// Every line of the main file, and each line of a macro or an included file that made cells.
+/// Every line of the main file, and each line of an included file that made cells, with what macros made of them.
 pub(crate) fn listing(syntax: &dyn Syntax, image: &Image, map: &SourceMap, colour: bool) -> String {
     let rows = rows(syntax, image, map);
     let widest = |width: fn(&Row) -> usize| rows.iter().map(width).max().unwrap_or(0);
@@ -33,16 +33,18 @@ pub(crate) fn listing(syntax: &dyn Syntax, image: &Image, map: &SourceMap, colou
     let mut text = String::new();
     let mut file = map.files().next();
     for Row { address, encoding, line, expanded } in rows {
-        if let Some(line) = line.filter(|line| !expanded && file != Some(line.file)) {
+        if let Some(line) = line.filter(|line| file != Some(line.file)) {
             file = Some(line.file);
             let _ = writeln!(text, "{dim}{:indent$}-- {}{dim:#}", "", line.file, indent = addresses + encodings + 4);
         }
         let _ = write!(text, "{address_style}{address:>addresses$}{address_style:#}  ");
         let _ = write!(text, "{encoding_style}{encoding:encodings$}{encoding_style:#}");
         if let Some(line) = line {
-            let mark = if expanded { '+' } else { ' ' };
-            let _ = write!(text, "  {dim}{:>numbers$}{mark}{dim:#} ", line.number);
+            let _ = write!(text, "  {dim}{:>numbers$}{dim:#}  ", line.number);
             text.extend(line.text.chars().map(|c| if c.is_control() && c != '\t' { ' ' } else { c }));
+        }
+        if let Some(instruction) = expanded {
+            let _ = write!(text, "  {dim}{:>numbers$}          {instruction}{dim:#}", "+");
         }
         text.truncate(text.trim_end_matches([' ', '\t']).len());
         text.push('\n');
@@ -63,8 +65,9 @@ fn rows<'a>(syntax: &dyn Syntax, image: &Image, map: &'a SourceMap) -> Vec<Row<'
         if is_new && in_macro.is_some() {
             rows.push(plain(line));
         }
-        let (address, shown) = (syntax.address(addresses.start), in_macro.or(is_new.then_some(line)));
-        let mut row = Row { address, encoding: String::new(), line: shown, expanded: in_macro.is_some() };
+        let expanded = in_macro.and_then(|_| syntax.expanded(image, addresses.start));
+        let line = (is_new && in_macro.is_none()).then_some(line);
+        let mut row = Row { address: syntax.address(addresses.start), encoding: String::new(), line, expanded };
         for cell in syntax.encoding(image, addresses) {
             if row.encoding.len() + cell.len() >= WIDEST {
                 rows.push(std::mem::take(&mut row));

@@ -21,7 +21,11 @@ pub struct Report {
 
 impl Report {
     pub(super) fn new(sources: Sources, mut diagnostics: Vec<Diagnostic>) -> Report {
-        diagnostics.sort_by_key(|diagnostic| diagnostic.span().start);
+        diagnostics.sort_by_cached_key(|diagnostic| {
+            let mut path: Vec<_> = [diagnostic.span()].into_iter().chain(sources.includes(diagnostic.span())).collect();
+            path.reverse();
+            path
+        });
         Report { sources, diagnostics }
     }
 
@@ -55,8 +59,7 @@ impl Report {
         let mut main = self.show(title, details.span, details.label.as_deref());
         main = main.elements(details.help.iter().map(|help| Level::HELP.message(help)));
 
-        let include = |span: &Span| self.sources.holding(*span).included_at;
-        let includes = std::iter::successors(include(&details.span), include).map(|span| (span, "included from here"));
+        let includes = self.sources.includes(details.span).map(|span| (span, "included from here"));
         let notes = details.notes.iter().copied().chain(includes).collect();
         let note = |(span, note)| self.show(Group::with_title(Level::NOTE.primary_title(note)), span, None);
 

@@ -98,6 +98,18 @@ impl<'a> Word<'a> {
         })
     }
 
+    /// The lines that hold more than ASCII blanks, without their indentation.
+    pub fn filled_lines(self) -> impl Iterator<Item = Word<'a>> {
+        let mut rest = self;
+        std::iter::from_fn(move || {
+            let start = rest.text.bytes().position(|byte| !byte.is_ascii_whitespace())?;
+            let length = rest.text[start..].find('\n').unwrap_or(rest.text.len() - start);
+            let line;
+            (line, rest) = rest.split_at(start).1.split_at(length);
+            Some(line)
+        })
+    }
+
     /// The text, for a message.
     pub fn quoted(self) -> String {
         quoted(self.text)
@@ -162,6 +174,11 @@ impl Sources {
     /// The bytes of text so far.
     pub fn size(&self) -> usize {
         self.0.last().map_or(0, |last| last.text().span.end as usize)
+    }
+
+    /// The includes that led to the file that holds `span`, the innermost first.
+    pub fn includes(&self, span: Span) -> impl Iterator<Item = Span> {
+        std::iter::successors(Some(span), |&inner| self.holding(inner).included_at).skip(1)
     }
 
     /// The file that holds `span`.

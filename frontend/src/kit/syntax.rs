@@ -57,6 +57,11 @@ pub trait Syntax: Sync {
         format!("{address:#06x}")
     }
 
+    /// The instruction that a macro made at `address`, for a listing. Languages without macros are never asked.
+    fn expanded(&self, _image: &Image, _address: u64) -> Option<String> {
+        None
+    }
+
     /// The cells of `image` at `addresses`, for a listing.
     fn encoding(&self, image: &Image, addresses: Range<u64>) -> Vec<String> {
         let bytes = &image.bytes[(addresses.start - image.base) as usize..(addresses.end - image.base) as usize];

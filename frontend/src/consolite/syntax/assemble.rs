@@ -35,7 +35,7 @@ struct Assembler<'a> {
 pub fn assemble(asm: &mut Assembly) -> Vec<u8> {
     let source = asm.main();
     let mut assembler = Assembler::default();
-    for line in source.text().lines() {
+    for line in source.text().filled_lines() {
         let code = line.split_where(|c| c == ';').0.trim();
         if let Err(error) = assembler.line(asm, code) {
             asm.error(Diagnostic::foreign_habit(code, ";").unwrap_or(error));
@@ -183,6 +183,9 @@ fn data(asm: &mut Assembly, items: Word) -> Parsed<Vec<u8>> {
         let pairs = hex_digits(asm, item)?.as_bytes().rchunks(2).rev();
         let digit = |c: &u8| char::from(*c).to_digit(16).unwrap_or(0) as u8;
         bytes.extend(pairs.map(|pair| pair.iter().fold(0, |byte, c| byte << 4 | digit(c))));
+    }
+    if bytes.is_empty() {
+        return Err(Diagnostic::expected("a hex number", items));
     }
     asm.recognise();
     Ok(bytes)

@@ -45,7 +45,7 @@ impl<'a> Macros<'a> {
     /// Takes the macros out of `text`, and gives the other lines that are not blank.
     pub fn collect(&mut self, asm: &mut Assembly, text: Word<'a>) -> Vec<Word<'a>> {
         let code = |line: Word<'a>| line.split_where(|c| c == ';').0.trim();
-        let mut lines = text.lines().map(code).filter(|line| !line.text.is_empty());
+        let mut lines = text.filled_lines().map(code).filter(|line| !line.text.is_empty());
         let mut plain = Vec::new();
         while let Some(line) = lines.next().filter(|_| !asm.has_stopped()) {
             if starts_with(line, "#macro") {

@@ -8,7 +8,7 @@ mod wiring;
 
 use std::ops::Range;
 
-use super::isa::{Row, SIGNALS};
+use super::isa::{Insn, Row, SIGNALS};
 use crate::Image;
 use crate::kit::{Assembly, ImageError, Syntax};
 
@@ -49,6 +49,11 @@ impl Syntax for Language {
 
     fn address(&self, address: u64) -> String {
         (address as i32).to_string()
+    }
+
+    fn expanded(&self, image: &Image, address: u64) -> Option<String> {
+        let row = Row::all_in(image.bytes.get(address as usize * size_of::<Row>()..)?).next()?;
+        Some(Insn::decode(&row)?.to_string())
     }
 
     /// The row's code, then its other signals.

@@ -49,7 +49,7 @@ pub fn assemble(asm: &mut Assembly, base: Option<u64>) -> Image {
     let source = asm.main();
     let base = base.or_else(|| asm.check(stated_base(source.text()))).unwrap_or(0);
     let mut assembler = Assembler { base, ..Assembler::default() };
-    for line in source.text().lines() {
+    for line in source.text().filled_lines() {
         if let Err(error) = assembler.line(asm, line.trim()) {
             let code = line.split_where(|c| c == '%').0;
             asm.error(Diagnostic::foreign_habit(code, "%").filter(|_| code.trim().text != "#").unwrap_or(error));

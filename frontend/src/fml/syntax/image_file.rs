@@ -26,7 +26,7 @@ pub fn leading_number(text: &str) -> Option<(i128, &str)> {
 
 pub fn starts_like_one(file: &[u8]) -> bool {
     let start = text::decode(&file[..file.len().min(256)]);
-    let first = start.trim_start_matches(is_blank).split(['\n', '\r']).next().unwrap_or_default();
+    let Some((first, _)) = start.trim_start_matches(is_blank).split_once(['\n', '\r']) else { return false };
     leading_number(first.trim_end_matches(is_blank)).is_some_and(|(_, rest)| rest.is_empty()) && text::is_text(file)
 }
 

@@ -17,8 +17,8 @@ const HABITS: Habits = &[
 
 /// What the second pass has to know of a line.
 enum Item<'a> {
-    /// A line with `=`. Boxed because it is rare and large.
-    Define(Box<(Word<'a>, Definition)>),
+    /// A line with `=`.
+    Define(Word<'a>),
     /// A line `name: N`.
     Subroutine(Word<'a>),
     Instruction(&'static Opcode, Word<'a>),
@@ -39,7 +39,7 @@ pub fn assemble(asm: &mut Assembly, base: u64) -> Vec<u8> {
     let source = asm.main();
     let mut assembler = Assembler { address: base, ..Assembler::default() };
     let mut items = Vec::new();
-    for line in source.text().lines() {
+    for line in source.text().filled_lines() {
         let code = line.split_where(|c| matches!(c, ';' | '#')).0.trim();
         match assembler.read(asm, code) {
             Ok(item) => items.extend(item),
@@ -72,10 +72,8 @@ impl<'a> Assembler<'a> {
         if let Some((name, count)) = code.split_once(':') {
             return self.label(asm, name.trim(), count.trim());
         }
-        if let Some((name, value)) = code.split_once('=') {
-            let (name, definition) = (name.trim(), Definition::parse(value.trim())?);
-            self.names.define(name, definition);
-            return Ok(Some(Item::Define(Box::new((name, definition)))));
+        if self.define(code)?.is_some() {
+            return Ok(Some(Item::Define(code)));
         }
         let Some((mnemonic, rest)) = code.first_word() else { return Ok(None) };
         if mnemonic.text.eq_ignore_ascii_case(".byte") {
@@ -87,6 +85,13 @@ impl<'a> Assembler<'a> {
         asm.check_case(mnemonic, opcode.mnemonic);
         self.address += opcode.form.size() as u64;
         Ok(Some(Item::Instruction(opcode, code)))
+    }
+
+    /// Applies a line that has a `=`, and gives the name.
+    fn define(&mut self, code: Word<'a>) -> Parsed<Option<Word<'a>>> {
+        let Some((name, value)) = code.split_once('=') else { return Ok(None) };
+        self.names.define(name.trim(), Definition::parse(value.trim())?);
+        Ok(Some(name.trim()))
     }
 
     fn label(&mut self, asm: &mut Assembly, name: Word<'a>, count: Word) -> Parsed<Option<Item<'a>>> {
@@ -104,9 +109,8 @@ impl<'a> Assembler<'a> {
     /// Gives the statement, if the item is one.
     fn write(&mut self, asm: &mut Assembly, item: Item<'a>, bytes: &mut Vec<u8>) -> Option<Word<'a>> {
         let (code, result) = match item {
-            Item::Define(definition) => {
-                let (name, definition) = *definition;
-                self.names.define(name, definition);
+            Item::Define(code) => {
+                let name = asm.check(self.define(code))??;
                 if name.text == self.subroutine.map_or("", |name| name.text) {
                     self.frame = self.names.place(name.text);
                 }

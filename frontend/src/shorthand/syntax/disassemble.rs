@@ -1,7 +1,7 @@
 //! Shorthand's disassembler. Source has neither numeric targets nor counts, so every one gets a name: a label where
 //! one can say it, or else a symbol.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::Image;
 use crate::kit::Disassembly;
@@ -83,18 +83,24 @@ fn signed_hex(value: i64, prefix: &str) -> String {
     format!("{}{prefix}{:04x}", if value < 0 { "-" } else { "" }, value.unsigned_abs())
 }
 
-/// Whether the bytes are whole instructions that source can write, with every jump landing on one, and a halt or a
-/// loop among them. Any bytes are instructions here, so this asks a lot.
+/// Whether the bytes are a program as people write them: every jump lands on an instruction, nothing follows an
+/// instruction that never falls through unless a jump leads there, and something halts or loops. Any bytes are
+/// instructions here, so this has to ask a lot.
 pub fn is_plausible(bytes: &[u8]) -> bool {
     let (insns, tail) = sweep(bytes);
-    let lands = |to: i64| to == bytes.len() as i64 || starts_instruction(&insns, to);
-    let is_sound = |&(offset, insn): &(u64, Insn)| match insn.op {
-        Op::Never => false,
-        Op::Sys => matches!(insn.a(), 0 | 1 | 15),
-        // The base is not known, so an absolute target tells nothing.
-        Op::Js => true,
-        _ => target(insn, offset).is_none_or(|(to, _)| lands(to)),
+    let targets: BTreeSet<_> = insns.iter().filter_map(|&(at, insn)| target(insn, at)).map(|(to, _)| to).collect();
+    let has = |ops: &[Op]| insns.iter().any(|(_, insn)| ops.contains(&insn.op));
+    let halts = |insn: Insn| insn.op == Op::Sys && insn.a() == 0;
+    let is_sound = |&(at, insn): &(u64, Insn)| {
+        let next = at as i64 + insn.op.size() as i64;
+        let falls_through = !(halts(insn) || matches!(insn.op, Op::B | Op::Ret));
+        let is_useless = insn.op == Op::Never || (insn.op == Op::Sys && !matches!(insn.a(), 0 | 1 | 15));
+        !is_useless && (falls_through || next == bytes.len() as i64 || targets.contains(&next))
     };
-    let ends = |&(_, insn): &(u64, Insn)| matches!(insn.op, Op::Sys | Op::B) || insn.op.opcode().form == Form::Compare;
-    tail.is_empty() && insns.iter().all(is_sound) && insns.iter().any(ends)
+    let ends = |&(at, insn): &(u64, Insn)| halts(insn) || target(insn, at).is_some_and(|(to, _)| to < at as i64);
+    tail.is_empty()
+        && targets.iter().all(|&to| to == bytes.len() as i64 || starts_instruction(&insns, to))
+        && has(&[Op::Ret]) == has(&[Op::Js, Op::Jss])
+        && insns.iter().all(is_sound)
+        && insns.iter().any(ends)
 }

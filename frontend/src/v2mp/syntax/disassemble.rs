@@ -11,6 +11,10 @@ fn decode(word: &[u8; LEN]) -> Option<Insn> {
     Insn::decode(u16::from_le_bytes(*word)).filter(|insn| !insn.is_reserved(Dialect::Manual))
 }
 
+pub fn text(word: &[u8; LEN]) -> String {
+    decode(word).map_or_else(|| format!("word {:#06x}", u16::from_le_bytes(*word)), |insn| insn.to_string())
+}
+
 fn is_literal_on(insn: Insn, op: Op, register: u8) -> bool {
     insn.op == op && insn.is_literal() && insn.get(field::DEST) == register
 }
@@ -51,8 +55,8 @@ pub fn disassemble(bytes: &[u8]) -> String {
 
     let mut out = Disassembly::new("//");
     references.values().for_each(|&(_, to)| out.name_target(to as u64, format_args!("{to:04x}")));
-    for (index, (insn, word)) in insns.iter().zip(words).enumerate() {
-        let mut text = insn.map_or_else(|| format!("word {:#06x}", u16::from_le_bytes(*word)), |insn| insn.to_string());
+    for (index, word) in words.iter().enumerate() {
+        let mut text = text(word);
         if let Some(&(selector, to)) = references.get(&index) {
             text.truncate(text.rfind(' ').unwrap_or(0));
             text = format!("{text} {selector}:{}", out.label(to as u64).unwrap_or_default());

@@ -49,7 +49,7 @@ impl<'a> Parser<'a> {
     }
 
     fn operand(&mut self) -> Parsed<i32> {
-        if self.depth == limits::EXPRESSION_DEPTH {
+        if self.depth > limits::EXPRESSION_DEPTH {
             return Err(Diagnostic::past_limit(self.last, "the nesting of this expression", limits::EXPRESSION_DEPTH));
         }
         self.depth += 1;

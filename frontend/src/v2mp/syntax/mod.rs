@@ -39,6 +39,10 @@ impl Syntax for Language {
         Some(0)
     }
 
+    fn expanded(&self, image: &Image, address: u64) -> Option<String> {
+        Some(disassemble::text(image.bytes.get(address as usize..)?.first_chunk()?))
+    }
+
     fn encoding(&self, image: &Image, addresses: Range<u64>) -> Vec<String> {
         let words = image.bytes[addresses.start as usize..addresses.end as usize].chunks(LEN);
         words.map(|word| word.iter().rev().map(|byte| format!("{byte:02x}")).collect()).collect()

@@ -54,7 +54,8 @@ impl Preprocessor<'_, '_> {
     fn file(&mut self, source: &Source, includers: usize) {
         let original = source.text();
         let code = token::without_comments(self.asm, original);
-        let mut lines = Word { text: &code, ..original }.lines().map(Word::trim).filter(|line| !line.text.is_empty());
+        let mut lines =
+            Word { text: &code, ..original }.filled_lines().map(Word::trim).filter(|line| !line.text.is_empty());
         while let Some(line) = lines.next().filter(|_| !self.asm.has_stopped()) {
             let written = original.split_at((line.span.start - original.span.start) as usize).1;
             let first_line = written.split_at(line.text.len()).0.split_where(|c| c == '\n').0;
