@@ -117,7 +117,10 @@ impl<'a> Results<'a> {
 
     fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
         if let Some(file) = self.to_cut.take() {
-            file.set_len(self.kept.bytes)?;
+            // On ext4, cutting even an empty file makes closing it wait for the disk.
+            if file.metadata()?.len() != self.kept.bytes {
+                file.set_len(self.kept.bytes)?;
+            }
             self.journal.iter().filter(|_| self.kept.vouched == 0).for_each(Journal::remove);
         }
         if self.journal.is_some() || self.shard.is_some() {
