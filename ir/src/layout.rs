@@ -71,8 +71,8 @@ pub struct Space {
     pub writable: bool,
     /// Whether a value of several cells has its most significant cell first.
     pub big_endian: bool,
-    /// Whether a value of several cells can start in the last cell and go on in the first. Needs `len` to be a power
-    /// of two.
+    /// Whether a value of two cells can start in the last cell and go on in the first. Only memory can wrap, and only
+    /// if its cells are bytes and `len` is a power of two.
     pub wraps: bool,
     /// The cells that hold state.
     pub extent: Extent,

@@ -3,21 +3,9 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use bytemuck::{Pod, Zeroable};
+use bytemuck::Zeroable;
 
-use crate::{Extent, Layout, MAX_REGISTERS, MAX_SPACES, Reg, SpaceId, Ty};
-
-/// The start of a guest's block of memory.
-#[derive(Clone, Copy, Debug, Pod, Zeroable)]
-#[repr(C)]
-pub struct Header {
-    /// The registers, each zero-extended from its width.
-    pub regs: [u64; MAX_REGISTERS],
-    /// The address of the next instruction.
-    pub pc: u64,
-    /// The instructions completed.
-    pub steps: u64,
-}
+use crate::{Extent, Frame, Header, Layout, MAX_SPACES, Reg, Scratch, SpaceId, Ty};
 
 /// A guest's state taken apart, so that an interpreter can hold all of it at once.
 #[derive(Debug)]
@@ -34,7 +22,7 @@ pub struct Parts<'a> {
 #[derive(Debug)]
 pub struct State {
     layout: Arc<Layout>,
-    bytes_of: [Range<usize>; MAX_SPACES],
+    frame: Frame,
     words: Vec<u64>,
     output: Vec<u8>,
     /// Read-only spaces that the host has written since the last [`State::clear`].
@@ -44,14 +32,8 @@ pub struct State {
 impl State {
     /// A state in which everything is 0. Pages that are never touched take no memory.
     pub fn new(layout: Arc<Layout>) -> State {
-        let mut end = size_of::<Header>();
-        let bytes_of = std::array::from_fn(|index| {
-            let start = end;
-            let bytes = layout.spaces.get(index).map_or(0, |space| space.len * space.cell.bytes());
-            end += bytes.next_multiple_of(8);
-            start..start + bytes
-        });
-        State { layout, bytes_of, words: vec![0; end / 8], output: Vec::new(), written: [false; MAX_SPACES] }
+        let frame = Frame::of(&layout);
+        State { layout, words: vec![0; frame.size / 8], frame, output: Vec::new(), written: [false; MAX_SPACES] }
     }
 
     /// What this state consists of.
@@ -92,13 +74,13 @@ impl State {
 
     /// The cells of a space, each little-endian in its own width.
     pub fn space(&self, space: SpaceId) -> &[u8] {
-        &self.bytes()[self.bytes_of[space.index()].clone()]
+        &self.bytes()[self.frame.spaces[space.index()].clone()]
     }
 
     /// The cells of a space, to change.
     pub fn space_mut(&mut self, space: SpaceId) -> &mut [u8] {
         self.written[space.index()] = true;
-        let bytes = self.bytes_of[space.index()].clone();
+        let bytes = self.frame.spaces[space.index()].clone();
         &mut self.bytes_mut()[bytes]
     }
 
@@ -149,7 +131,7 @@ impl State {
     pub fn parts(&mut self) -> Parts<'_> {
         let (header, mut rest) = bytemuck::cast_slice_mut::<u64, u8>(&mut self.words).split_at_mut(size_of::<Header>());
         let mut taken = size_of::<Header>();
-        let spaces = self.bytes_of.each_ref().map(|bytes| {
+        let spaces = self.frame.spaces.each_ref().map(|bytes| {
             let (space, after) = std::mem::take(&mut rest)[bytes.start - taken..].split_at_mut(bytes.len());
             (rest, taken) = (after, bytes.end);
             space
@@ -168,6 +150,28 @@ impl State {
             }
         }
         self.written = [false; MAX_SPACES];
+    }
+
+    /// What native code and the run loop tell each other.
+    pub fn scratch(&mut self) -> &mut Scratch {
+        bytemuck::from_bytes_mut(&mut self.bytes_mut()[Frame::SCRATCH..][..size_of::<Scratch>()])
+    }
+
+    /// A byte for each cell of memory and its padding: not 0 if native code must leave stores to it to an interpreter.
+    /// It is no part of the guest's state, so neither cleared nor copied.
+    pub fn watch_map(&mut self) -> &mut [u8] {
+        let bytes = self.frame.watch.clone();
+        &mut self.bytes_mut()[bytes]
+    }
+
+    /// The whole block, laid out as [`Frame::of`] says, for native code to run on.
+    pub fn block_mut(&mut self) -> &mut [u64] {
+        if self.layout.space(Layout::MEMORY).wraps {
+            // Native code loads across the end of memory with one access.
+            let Range { start, end } = self.frame.spaces[Layout::MEMORY.index()];
+            self.bytes_mut()[end] = self.bytes()[start];
+        }
+        &mut self.words
     }
 
     fn number_at(&self, space: SpaceId, index: usize, ty: Ty) -> i64 {

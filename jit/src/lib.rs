@@ -1,1 +1,15 @@
 //! Internal to davit: native code from the IR, through Cranelift.
+//!
+//! Nothing here knows a machine. A [`Compiler`] turns an optimised region into one position-independent function with
+//! no relocations, and [`Native`] maps and runs it.
+
+mod compiler;
+mod conventions;
+mod exits;
+mod loops;
+mod lower;
+mod native;
+
+pub use compiler::{CompileError, Compiled, Compiler, Location};
+pub use exits::{EntryPoint, Exit, ExitKind};
+pub use native::Native;

@@ -1,0 +1,157 @@
+//! Blocks: straight runs of operations, entered at the top and left at any branch.
+
+use crate::{BinOp, BlockId, Cond, Edge, Inst, Op, Reg, Ty, Value};
+
+/// Registers with known values.
+pub type Constants = Vec<(Reg, u64)>;
+
+/// One guest instruction when lifted; a basic block, and then a hot path with side exits, as passes join them.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Block {
+    /// The address of its first guest instruction.
+    pub pc: u64,
+    /// About how often it runs, compared with the other blocks of its region.
+    pub weight: f32,
+    /// What holds whenever it begins.
+    pub known: Constants,
+    /// The operations.
+    pub insts: Vec<Inst>,
+    /// What follows them.
+    pub end: End,
+}
+
+/// How a block ends.
+#[derive(Clone, Debug, PartialEq)]
+pub enum End {
+    /// It takes an edge.
+    Jump(Edge),
+    /// It goes to the block listed for this address, or else leaves the region for it.
+    Switch(Value, Vec<(u64, BlockId)>),
+    /// The guest halts with this exit code. Regions defer such an instruction instead.
+    Halt(Value),
+}
+
+impl End {
+    /// The same end with its operand, if any, replaced.
+    pub fn map(&self, mut f: impl FnMut(Value) -> Value) -> End {
+        match self {
+            End::Jump(edge) => End::Jump(edge.map(f)),
+            End::Switch(pc, cases) => End::Switch(f(*pc), cases.clone()),
+            End::Halt(code) => End::Halt(f(*code)),
+        }
+    }
+
+    /// The value that it reads.
+    pub fn operand(&self) -> Option<Value> {
+        match *self {
+            End::Jump(Edge::Computed(value)) | End::Switch(value, _) | End::Halt(value) => Some(value),
+            End::Jump(_) => None,
+        }
+    }
+
+    /// The edges that it can take.
+    pub fn edges(&self) -> impl Iterator<Item = Edge> {
+        let (cases, last) = match self {
+            End::Jump(edge) => (&[][..], Some(*edge)),
+            End::Switch(pc, cases) => (&cases[..], Some(Edge::Computed(*pc))),
+            End::Halt(_) => (&[][..], None),
+        };
+        cases.iter().map(|&(_, id)| Edge::Block(id)).chain(last)
+    }
+}
+
+impl Block {
+    /// Its edges, in order.
+    pub fn edges(&self) -> impl Iterator<Item = Edge> {
+        let branches = self.insts.iter().filter_map(|inst| match inst.op {
+            Op::Branch(_, edge, _) => Some(edge),
+            _ => None,
+        });
+        branches.chain(self.end.edges())
+    }
+
+    /// The blocks that it can go to, once for each edge.
+    pub fn successors(&self) -> impl Iterator<Item = BlockId> {
+        self.edges().filter_map(Edge::block)
+    }
+
+    /// The addresses of its guest instructions.
+    pub fn pcs(&self) -> impl Iterator<Item = u64> {
+        self.insts.iter().filter_map(|inst| match inst.op {
+            Op::Step(pc) => Some(pc),
+            _ => None,
+        })
+    }
+
+    /// The number of its guest instructions.
+    pub fn steps(&self) -> usize {
+        self.pcs().count()
+    }
+
+    pub(crate) fn retarget(&mut self, f: impl Fn(BlockId) -> BlockId) {
+        for inst in &mut self.insts {
+            if let Op::Branch(_, Edge::Block(id), _) = &mut inst.op {
+                *id = f(*id);
+            }
+        }
+        match &mut self.end {
+            End::Jump(Edge::Block(id)) => *id = f(*id),
+            End::Switch(_, cases) => cases.iter_mut().for_each(|(_, id)| *id = f(*id)),
+            End::Jump(_) | End::Halt(_) => {}
+        }
+    }
+}
+
+/// Questions about the values of a block.
+pub trait Insts {
+    /// The instruction that gives `value`.
+    fn inst(&self, value: Value) -> Inst;
+
+    /// Its operation.
+    fn op(&self, value: Value) -> Op {
+        self.inst(value).op
+    }
+
+    /// Its type.
+    fn ty(&self, value: Value) -> Ty {
+        self.inst(value).ty
+    }
+
+    /// The number, if `value` is a constant.
+    fn constant(&self, value: Value) -> Option<u64> {
+        match self.op(value) {
+            Op::Const(number) => Some(number),
+            _ => None,
+        }
+    }
+
+    /// `value` as a base plus a constant. A constant has no base.
+    fn base_and_offset(&self, value: Value) -> (Option<Value>, u64) {
+        match self.op(value) {
+            Op::Const(offset) => (None, offset),
+            Op::Binary(BinOp::Add, base, offset) => self.constant(offset).map_or((Some(value), 0), |k| (Some(base), k)),
+            _ => (Some(value), 0),
+        }
+    }
+
+    /// The number that `value` plainly is on the edge that is taken when `cond` is 1.
+    fn constant_if(&self, value: Value, cond: Value) -> Option<u64> {
+        match (self.op(value), self.op(cond)) {
+            (Op::Const(number), _) => Some(number),
+            _ if value == cond => Some(1),
+            (Op::Compare(this, a, b), Op::Compare(holds, x, y)) if (a, b) == (x, y) => {
+                let implied = |cond: Cond| holds.combine(BinOp::And, cond) == Some(holds);
+                [this.inverse(), this].into_iter().position(implied).map(|truth| truth as u64)
+            }
+            (Op::Binary(BinOp::Xor, a, b), _) if a == cond => self.constant(b).map(|b| b ^ 1),
+            (_, Op::Binary(BinOp::Xor, a, b)) if a == value => self.constant(b).map(|b| b ^ 1),
+            _ => None,
+        }
+    }
+}
+
+impl Insts for [Inst] {
+    fn inst(&self, value: Value) -> Inst {
+        self[value.index()]
+    }
+}

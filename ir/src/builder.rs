@@ -1,0 +1,324 @@
+//! What a lifter writes one guest instruction with.
+
+use crate::{
+    Address, BinOp, Block, CellSet, Code, Cond, Edge, End, Fault, Inst, Insts, Layout, Lifted, Link, Odds, Op, Reason,
+    Reg, SpaceId, Ty, Value,
+};
+
+/// A [`Value`], or a number that takes the type of the value that it is used with.
+pub trait Operand {
+    /// The operand as a value of type `ty`.
+    fn value(self, builder: &mut Builder<'_>, ty: Ty) -> Value;
+}
+
+impl Operand for Value {
+    fn value(self, _: &mut Builder<'_>, _: Ty) -> Value {
+        self
+    }
+}
+
+impl Operand for i64 {
+    fn value(self, builder: &mut Builder<'_>, ty: Ty) -> Value {
+        builder.constant(ty, self)
+    }
+}
+
+/// Where control goes after an instruction. Only a [`Builder`] makes one.
+#[derive(Debug)]
+pub struct Next {
+    branch: Option<(Value, u64)>,
+    end: End,
+}
+
+/// Builds the IR of one guest instruction.
+///
+/// Writes take effect together when the instruction ends, whatever order a lifter gives them in. So faults are always
+/// precise, and loads see memory as it was before the instruction. [`Builder::get`] does see an earlier
+/// [`Builder::set`].
+#[derive(Debug)]
+pub struct Builder<'a> {
+    layout: &'a Layout,
+    code: &'a Code<'a>,
+    volatile: &'a CellSet,
+    pc: u64,
+    insts: Vec<Inst>,
+    effects: Vec<Inst>,
+    sets: Vec<(Reg, Value)>,
+    cells: Vec<(u64, u64)>,
+    link: Link,
+}
+
+macro_rules! binary_methods {
+    ($($name:ident => $op:ident,)*) => {$(
+        #[doc = concat!("[`BinOp::", stringify!($op), "`].")]
+        pub fn $name(&mut self, a: Value, b: impl Operand) -> Value {
+            self.binary(BinOp::$op, a, b)
+        }
+    )*};
+}
+
+impl<'a> Builder<'a> {
+    /// Begins the instruction at `pc`. The `volatile` cells of memory are read when it runs, not trusted to stay.
+    pub fn new(layout: &'a Layout, code: &'a Code<'a>, volatile: &'a CellSet, pc: u64) -> Builder<'a> {
+        let mut insts = Vec::with_capacity(24);
+        insts.push(Inst { ty: Ty::I1, op: Op::Step(pc) });
+        Builder { layout, code, volatile, pc, insts, effects: vec![], sets: vec![], cells: vec![], link: Link::None }
+    }
+
+    /// Ends the instruction.
+    pub fn finish(mut self, next: Next) -> Lifted {
+        if !matches!(next.end, End::Jump(Edge::Defer(_))) {
+            self.insts.append(&mut self.effects);
+            let sets = self.sets.iter().map(|&(reg, value)| (self.layout.register(reg).ty, Op::Set(reg, value)));
+            self.insts.extend(sets.map(|(ty, op)| Inst { ty, op }));
+        }
+        if let Some((cond, pc)) = next.branch {
+            self.push(Ty::I1, Op::Branch(cond, Edge::Leave(pc), Odds::default()));
+        }
+        let block = Block { pc: self.pc, weight: 1.0, known: vec![], insts: self.insts, end: next.end };
+        Lifted { block, cells: self.cells, link: self.link }
+    }
+
+    /// The instruction's address.
+    pub fn pc(&self) -> u64 {
+        self.pc
+    }
+
+    /// The state that it works on.
+    pub fn layout(&self) -> &'a Layout {
+        self.layout
+    }
+
+    /// A cell of the instruction that decides what it does. `index` must lie in the space.
+    pub fn fetch(&mut self, space: SpaceId, index: u64) -> u64 {
+        let now = self.code.cell(self.layout, space, index);
+        let later = self.fetch_operand(space, index);
+        if self.insts.constant(later).is_none() {
+            let changed = self.compare(Cond::NE, later, now as i64);
+            self.defer_if(changed, Reason::Changed);
+        }
+        now
+    }
+
+    /// A cell of the instruction that is only a number to it. The guest can patch that at no cost.
+    pub fn fetch_operand(&mut self, space: SpaceId, index: u64) -> Value {
+        let (ty, now) = (self.layout.space(space).cell, self.code.cell(self.layout, space, index));
+        if space == Layout::MEMORY {
+            if self.volatile.contains(&index) {
+                let index = self.constant(Ty::I32, index as i64);
+                return self.load(ty, space, index);
+            }
+            self.cells.push((index, now));
+        }
+        self.constant(ty, now as i64)
+    }
+
+    /// The low bits of `number`.
+    pub fn constant(&mut self, ty: Ty, number: i64) -> Value {
+        self.push(ty, Op::Const(number as u64 & ty.mask()))
+    }
+
+    /// A register.
+    pub fn get(&mut self, reg: Reg) -> Value {
+        match self.sets.iter().find(|&&(set, _)| set == reg) {
+            Some(&(_, value)) => value,
+            None => self.push(self.layout.register(reg).ty, Op::Get(reg)),
+        }
+    }
+
+    /// Writes a register.
+    pub fn set(&mut self, reg: Reg, value: impl Operand) {
+        let value = value.value(self, self.layout.register(reg).ty);
+        self.sets.retain(|&(set, _)| set != reg);
+        self.sets.push((reg, value));
+    }
+
+    /// [`Op::Steps`].
+    pub fn steps(&mut self) -> Value {
+        self.push(Ty::I64, Op::Steps)
+    }
+
+    /// [`Op::Binary`].
+    pub fn binary(&mut self, op: BinOp, a: Value, b: impl Operand) -> Value {
+        let ty = self.insts.ty(a);
+        let b = b.value(self, ty);
+        self.push(ty, Op::Binary(op, a, b))
+    }
+
+    binary_methods! {
+        add => Add,
+        sub => Sub,
+        mul => Mul,
+        and => And,
+        or => Or,
+        xor => Xor,
+        shl => Shl,
+        shr => Shr,
+        sar => Sar,
+    }
+
+    /// Every bit flipped.
+    pub fn not(&mut self, value: Value) -> Value {
+        self.xor(value, -1)
+    }
+
+    /// [`Op::Compare`].
+    pub fn compare(&mut self, cond: Cond, a: Value, b: impl Operand) -> Value {
+        let b = b.value(self, self.insts.ty(a));
+        self.push(Ty::I1, Op::Compare(cond, a, b))
+    }
+
+    /// Whether `value` is 0.
+    pub fn is_zero(&mut self, value: Value) -> Value {
+        self.compare(Cond::EQ, value, 0)
+    }
+
+    /// Whether the top bit of `value` is set.
+    pub fn is_negative(&mut self, value: Value) -> Value {
+        self.compare(Cond::SLT, value, 0)
+    }
+
+    /// [`Op::Overflows`].
+    pub fn overflows(&mut self, op: BinOp, a: Value, b: Value) -> Value {
+        self.push(Ty::I1, Op::Overflows(op, a, b))
+    }
+
+    /// [`Op::Resize`].
+    pub fn resize(&mut self, ty: Ty, value: Value) -> Value {
+        if self.insts.ty(value) == ty { value } else { self.push(ty, Op::Resize(value)) }
+    }
+
+    /// [`Op::SignExtend`].
+    pub fn sign_extend(&mut self, ty: Ty, value: Value) -> Value {
+        self.push(ty, Op::SignExtend(value))
+    }
+
+    /// The value twice as wide that has these halves.
+    pub fn join_bytes(&mut self, high: Value, low: Value) -> Value {
+        let (high, low) = (self.resize(Ty::I16, high), self.resize(Ty::I16, low));
+        let high = self.shl(high, 8);
+        self.or(high, low)
+    }
+
+    /// [`Op::Select`].
+    pub fn select(&mut self, cond: Value, then: Value, otherwise: impl Operand) -> Value {
+        let ty = self.insts.ty(then);
+        let otherwise = otherwise.value(self, ty);
+        self.push(ty, Op::Select(cond, then, otherwise))
+    }
+
+    /// [`Op::Load`].
+    pub fn load(&mut self, ty: Ty, space: SpaceId, index: Value) -> Value {
+        self.push(ty, Op::Load(Address { space, index }))
+    }
+
+    /// [`Op::Store`].
+    pub fn store(&mut self, space: SpaceId, index: Value, value: Value) {
+        self.effect(self.insts.ty(value), Op::Store(Address { space, index }, value));
+    }
+
+    /// Stores only if `cond` is 1, and guesses that it is. The store is made by writing back the first cell otherwise.
+    pub fn store_if(&mut self, cond: Value, space: SpaceId, index: Value, value: Value) {
+        self.guess(cond);
+        let index = self.select(cond, index, 0);
+        let old = self.load(self.insts.ty(value), space, index);
+        let value = self.select(cond, value, old);
+        self.store(space, index, value);
+    }
+
+    /// [`Op::Discard`].
+    pub fn discard(&mut self, space: SpaceId, index: Value) {
+        self.effect(self.layout.space(space).cell, Op::Discard(Address { space, index }));
+    }
+
+    /// [`Op::Scale`].
+    pub fn scale(&mut self, space: SpaceId, factor: Value) {
+        self.effect(self.insts.ty(factor), Op::Scale(space, factor));
+    }
+
+    /// [`Op::Print`], which must be the instruction's first write.
+    pub fn print(&mut self, byte: Value) {
+        self.effect(Ty::I8, Op::Print(byte));
+    }
+
+    /// [`Op::PrintList`]. It sees the stores given before it.
+    pub fn print_list(&mut self, space: SpaceId, index: Value) {
+        self.effect(self.layout.space(space).cell, Op::PrintList(Address { space, index }));
+    }
+
+    /// Faults if `cond` is 1. Of several faults, the first given wins.
+    pub fn fault_if(&mut self, cond: Value, fault: Fault) {
+        self.defer_if(cond, Reason::Fault(fault));
+    }
+
+    /// Says that `cond` is nearly always 1, so that native code need not handle the other case. It changes no result.
+    pub fn guess(&mut self, cond: Value) {
+        let wrong = self.not(cond);
+        self.defer_if(wrong, Reason::Guess);
+    }
+
+    /// Says that the instruction looks like a call or a return.
+    pub fn link(&mut self, link: Link) {
+        self.link = link;
+    }
+
+    /// Goes on at a fixed address.
+    pub fn goto(&mut self, pc: u64) -> Next {
+        Next { branch: None, end: End::Jump(Edge::Leave(pc)) }
+    }
+
+    /// Goes on at `target`, zero-extended.
+    pub fn jump(&mut self, target: Value) -> Next {
+        let edge = self.insts.constant(target).map_or(Edge::Computed(target), Edge::Leave);
+        Next { branch: None, end: End::Jump(edge) }
+    }
+
+    /// Goes on at `target` if `cond` is 1, else at `otherwise`.
+    pub fn branch(&mut self, cond: Value, target: Value, otherwise: u64) -> Next {
+        match self.insts.constant(target) {
+            Some(pc) if pc == otherwise => self.goto(pc),
+            Some(pc) => Next { branch: Some((cond, pc)), ..self.goto(otherwise) },
+            None => {
+                let target = self.select(cond, target, otherwise as i64);
+                self.jump(target)
+            }
+        }
+    }
+
+    /// Halts with a 16-bit exit code.
+    pub fn halt(&mut self, exit_code: impl Operand) -> Next {
+        Next { branch: None, end: End::Halt(exit_code.value(self, Ty::I16)) }
+    }
+
+    /// Faults, unless an earlier [`Builder::fault_if`] does.
+    pub fn fault(&mut self, fault: Fault) -> Next {
+        Next { branch: None, end: End::Jump(Edge::Defer(Reason::Fault(fault))) }
+    }
+
+    /// The number, if `value` is known while lifting.
+    pub fn known(&self, value: Value) -> Option<u64> {
+        self.insts.constant(value)
+    }
+
+    /// Leaves the instruction to be lifted anew if `cond` is 1, which only a volatile cell may bring about.
+    pub fn changed_if(&mut self, cond: Value) {
+        self.defer_if(cond, Reason::Changed);
+    }
+
+    fn defer_if(&mut self, cond: Value, reason: Reason) {
+        if self.insts.constant(cond) != Some(0) {
+            self.push(Ty::I1, Op::Branch(cond, Edge::Defer(reason), Odds::default()));
+        }
+    }
+
+    fn effect(&mut self, ty: Ty, op: Op) {
+        self.effects.push(Inst { ty, op });
+    }
+
+    /// Operations on constants are done at once, so that a fixed jump target is seen to be one.
+    fn push(&mut self, ty: Ty, op: Op) -> Value {
+        let result = op.evaluate(ty, |value| Some((self.insts.constant(value)?, self.insts.ty(value))));
+        self.insts.push(Inst { ty, op: result.map_or(op, Op::Const) });
+        Value(self.insts.len() as u32 - 1)
+    }
+}

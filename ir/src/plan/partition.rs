@@ -1,0 +1,102 @@
+//! Divides a program into parts that each become a region.
+//!
+//! Compile time grows faster than the size of a function, so parts are bounded. Edges join parts in the order of their
+//! counts, which leaves the cuts on cold edges. Parts never split, so news about one does not disturb the others.
+
+use std::cmp::Reverse;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::profile::Profile;
+
+/// A union-find over the sites of one [`Profile`].
+#[derive(Clone, Debug, Default)]
+pub struct Partition {
+    parents: Vec<u32>,
+    sizes: Vec<u32>,
+}
+
+/// The instructions of one region.
+#[derive(Clone, Debug, Default)]
+pub struct Part {
+    /// Their addresses, in the order first seen.
+    pub members: Vec<u64>,
+    /// The members that other parts lead to.
+    pub entries: FxHashSet<u64>,
+    /// The steps that the profile has counted in it.
+    pub steps: u64,
+    /// Whether any member is [stale](super::Site::stale).
+    pub stale: bool,
+}
+
+impl Partition {
+    /// The most instructions in a part.
+    pub const MAX_PART: usize = 2000;
+
+    /// The parts of `profile`, hottest first. Earlier parts take in new code only if `regrow` is set.
+    pub fn update(&mut self, profile: &Profile, regrow: bool) -> Vec<Part> {
+        let sites = profile.sites();
+        let first_free = if regrow { 0 } else { self.parents.len() };
+        self.parents.extend(self.parents.len() as u32..sites.len() as u32);
+        self.sizes.resize(sites.len(), 1);
+
+        let mut edges: Vec<(u64, usize, usize)> = Vec::new();
+        for (from, site) in sites.iter().enumerate() {
+            edges.extend(site.successors().filter_map(|(pc, count)| Some((count, from, profile.place(pc)?))));
+        }
+        edges.sort_by_key(|&(count, ..)| Reverse(count));
+        for &(_, from, to) in edges.iter().filter(|&&(_, from, to)| from.min(to) >= first_free) {
+            self.unite(from, to);
+        }
+
+        let mut parts: FxHashMap<usize, Part> = FxHashMap::default();
+        for (place, site) in sites.iter().enumerate() {
+            let part = parts.entry(self.root(place)).or_default();
+            part.members.push(site.pc());
+            part.steps += site.count();
+            part.stale |= site.stale;
+        }
+        for &(_, from, to) in &edges {
+            if self.root(from) != self.root(to) {
+                parts.entry(self.root(to)).or_default().entries.insert(sites[to].pc());
+            }
+        }
+        let mut parts: Vec<Part> = parts.into_values().collect();
+        parts.sort_by_key(|part| (Reverse(part.steps), part.members[0]));
+        parts
+    }
+
+    fn unite(&mut self, a: usize, b: usize) {
+        let (a, b) = (self.root(a), self.root(b));
+        let size = self.sizes[a] + self.sizes[b];
+        if a != b && size as usize <= Partition::MAX_PART {
+            let (small, large) = if self.sizes[a] < self.sizes[b] { (a, b) } else { (b, a) };
+            self.parents[small] = large as u32;
+            self.sizes[large] = size;
+        }
+    }
+
+    fn root(&self, mut place: usize) -> usize {
+        while self.parents[place] as usize != place {
+            place = self.parents[place] as usize;
+        }
+        place
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_long_program_is_cut_outside_its_hot_loop() {
+        let mut profile = Profile::new(1 << 16);
+        let hot = 1990..2010;
+        let trace: Vec<u32> = (0..1990).chain(hot.clone().cycle().take(200)).chain(2010..5000).collect();
+        profile.record(&trace);
+        let parts = Partition::default().update(&profile, true);
+        assert!(parts.iter().all(|part| part.members.len() <= Partition::MAX_PART));
+        assert_eq!(parts.iter().map(|part| part.members.len()).sum::<usize>(), 5000);
+        assert!(hot.into_iter().all(|pc| parts[0].members.contains(&pc.into())));
+    }
+}

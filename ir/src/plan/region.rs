@@ -1,0 +1,262 @@
+//! Links the lifted instructions of one part into a region, a block for each.
+
+use std::cmp::Reverse;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::inline::Routines;
+use super::lifter::Lifter;
+use super::partition::{Part, Partition};
+use super::profile::{Profile, Site};
+use crate::passes::{Pass, Passes};
+use crate::{
+    Assume, BinOp, Block, BlockId, Cond, Edge, End, Entry, Inst, Insts, Link, Op, Reason, Region, Ty, Value,
+};
+
+/// A computed jump with more targets than this becomes a switch. The others compare with each, likeliest first.
+const MAX_COMPARED: usize = 4;
+
+/// What to plan.
+#[derive(Clone, Copy)]
+pub struct Request<'a> {
+    /// What is known of the program.
+    pub profile: &'a Profile,
+    /// The instructions to compile.
+    pub part: &'a Part,
+    /// Where the program starts.
+    pub start: u64,
+    /// Instructions that must be left to an interpreter.
+    pub barriers: &'a [u64],
+    /// The optimisations allowed.
+    pub passes: Passes,
+}
+
+/// A region, and what it rests on.
+#[derive(Clone, Debug)]
+pub struct Plan {
+    /// The region, not yet optimised.
+    pub region: Region,
+    /// The cells of memory that it was made from, in order, and their values.
+    pub cells: Vec<(u64, u64)>,
+    /// The addresses in other parts that it leaves for. Leaving for any other is news.
+    pub neighbours: FxHashSet<u64>,
+}
+
+impl Plan {
+    /// Plans one region.
+    pub fn new(request: Request<'_>, lifter: &mut Lifter<'_>) -> Plan {
+        let Request { profile, part, start, .. } = request;
+        let mut planner = Planner {
+            request,
+            lifter,
+            members: part.members.iter().copied().collect(),
+            routines: Routines::default(),
+            inline_allowance: Partition::MAX_PART,
+            frames: vec![Frame { caller: OUTERMOST, back: 0, share: 1.0 }],
+            ids: FxHashMap::default(),
+            nodes: Vec::new(),
+            covered: FxHashSet::default(),
+            plan: Plan { region: Region::default(), cells: Vec::new(), neighbours: FxHashSet::default() },
+        };
+        let is_cautious = |pc| profile.site(pc).is_some_and(|site| site.cautious);
+        let assume = |pc| match pc {
+            _ if is_cautious(pc) || part.entries.contains(&pc) => Assume::Nothing,
+            _ if pc == start => Assume::Start,
+            _ => Assume::Resumed,
+        };
+
+        // Members come in the order first seen, so whatever nothing earlier leads to is a way in.
+        for &pc in &part.members {
+            let is_wanted = pc == start || part.entries.contains(&pc) || profile.site(pc).is_some_and(|site| site.entry);
+            if is_wanted || !planner.covered.contains(&pc) {
+                let block = planner.node(OUTERMOST, pc);
+                planner.plan.region.entries.push(Entry { block, assume: assume(pc) });
+                planner.lift_waiting();
+            }
+        }
+
+        let mut plan = planner.plan;
+        let region = &mut plan.region;
+        region.sort();
+        let mut needs_entry = region.loop_heads();
+        region.entries.iter().for_each(|entry| needs_entry[entry.block.index()] = false);
+        let heads = region.iter().filter(|(id, _)| needs_entry[id.index()]);
+        let resumptions: Vec<Entry> = heads.map(|(block, head)| Entry { block, assume: assume(head.pc) }).collect();
+        region.entries.extend(resumptions);
+        plan.cells.sort_unstable();
+        plan.cells.dedup();
+        plan
+    }
+}
+
+/// The place in [`Planner::frames`] of code that is not inlined.
+const OUTERMOST: usize = 0;
+
+/// One inlined call.
+#[derive(Clone, Copy)]
+struct Frame {
+    caller: usize,
+    back: u64,
+    /// The part of the routine's counts that comes from this call.
+    share: f32,
+}
+
+struct Planner<'a, 'l, 'f> {
+    request: Request<'a>,
+    lifter: &'l mut Lifter<'f>,
+    members: FxHashSet<u64>,
+    routines: Routines,
+    inline_allowance: usize,
+    frames: Vec<Frame>,
+    ids: FxHashMap<(usize, u64), BlockId>,
+    /// The frame and address of each block, also of those not yet lifted.
+    nodes: Vec<(usize, u64)>,
+    covered: FxHashSet<u64>,
+    plan: Plan,
+}
+
+impl Planner<'_, '_, '_> {
+    fn node(&mut self, frame: usize, pc: u64) -> BlockId {
+        *self.ids.entry((frame, pc)).or_insert_with(|| {
+            self.nodes.push((frame, pc));
+            self.covered.insert(pc);
+            BlockId(self.nodes.len() as u32 - 1)
+        })
+    }
+
+    fn lift_waiting(&mut self) {
+        while let Some(&(frame, pc)) = self.nodes.get(self.plan.region.blocks.len()) {
+            let block = self.block(frame, pc);
+            self.plan.region.blocks.push(block);
+        }
+    }
+
+    fn edge_to(&mut self, frame: usize, pc: u64) -> Edge {
+        let is_known = self.request.profile.site(pc).is_some();
+        if self.members.contains(&pc) || (frame != OUTERMOST && is_known) {
+            return Edge::Block(self.node(frame, pc));
+        }
+        if is_known {
+            self.plan.neighbours.insert(pc);
+        }
+        Edge::Leave(pc)
+    }
+
+    /// An edge that has never been taken leaves the region, so that it costs neither compile time nor knowledge. So
+    /// does one that was not there when the routine was found fit to inline.
+    fn edge_from(&mut self, frame: usize, site: &Site, pc: u64) -> Edge {
+        if site.count_to(pc) == 0 { Edge::Leave(pc) } else { self.edge_to(frame, pc) }
+    }
+
+    fn block(&mut self, frame: usize, pc: u64) -> Block {
+        let lifted = self.lifter.at(pc);
+        self.plan.cells.extend(&lifted.cells);
+        let mut block = lifted.block.clone();
+        let is_rare = matches!(block.end, End::Halt(_))
+            || block.insts.iter().any(|inst| matches!(inst.op, Op::Scale(..) | Op::PrintList(_)))
+            || self.request.barriers.contains(&pc);
+        let Some(site) = self.request.profile.site(pc).filter(|_| !is_rare) else {
+            block.insts.truncate(1);
+            block.end = End::Jump(Edge::Defer(Reason::Rare));
+            return block;
+        };
+        block.weight = site.count().max(1) as f32 * self.frames[frame].share;
+        if site.cautious || !self.request.passes.contains(Pass::Guess) {
+            for inst in &mut block.insts {
+                if matches!(inst.op, Op::Branch(_, Edge::Defer(Reason::Guess), _)) {
+                    inst.op = Op::Const(0);
+                }
+            }
+        }
+
+        match (block.end.clone(), lifted.link) {
+            (End::Jump(Edge::Computed(target)), Link::Return) if frame != OUTERMOST => {
+                let Frame { caller, back, .. } = self.frames[frame];
+                self.compare_targets(&mut block, site, target, caller, &[(back, 1)]);
+            }
+            (End::Jump(Edge::Computed(target)), link) => {
+                let fits = |&(pc, _): &(u64, u64)| pc <= block.insts.ty(target).mask();
+                let mut targets: Vec<(u64, u64)> = site.successors().filter(fits).collect();
+                targets.sort_by_key(|&(pc, count)| (Reverse(count), pc));
+                let frame = match (link, &targets[..]) {
+                    (Link::Call(back), &[(callee, _)]) => self.callee_frame(frame, site, callee, back),
+                    _ => frame,
+                };
+                self.compare_targets(&mut block, site, target, frame, &targets);
+            }
+            (End::Jump(Edge::Leave(to)), Link::Call(back)) => {
+                let frame = self.callee_frame(frame, site, to, back);
+                block.end = End::Jump(self.edge_from(frame, site, to));
+            }
+            (End::Jump(Edge::Leave(next)), _) => self.link_branch(&mut block, site, frame, next),
+            _ => {}
+        }
+        block
+    }
+
+    /// Links a block that ends at `next` unless it branches first, so that the likelier way is the one not to branch.
+    fn link_branch(&mut self, block: &mut Block, site: &Site, frame: usize, mut next: u64) {
+        if let Some(&Inst { op: Op::Branch(mut cond, Edge::Leave(mut side), _), .. }) = block.insts.last() {
+            block.insts.pop();
+            if site.count_to(side) > site.count_to(next) {
+                let one = push(block, Ty::I1, Op::Const(1));
+                cond = push(block, Ty::I1, Op::Binary(BinOp::Xor, cond, one));
+                std::mem::swap(&mut side, &mut next);
+            }
+            let edge = self.edge_from(frame, site, side);
+            push(block, Ty::I1, Op::Branch(cond, edge, site.odds(site.count_to(side), site.count())));
+        }
+        block.end = End::Jump(self.edge_from(frame, site, next));
+    }
+
+    /// Ends a block whose target is computed. `targets` has the addresses seen, with their counts, likeliest first.
+    fn compare_targets(&mut self, block: &mut Block, site: &Site, target: Value, frame: usize, targets: &[(u64, u64)]) {
+        let ty = block.insts.ty(target);
+        let mut cases: Vec<(u64, u64, BlockId)> = Vec::new();
+        cases.extend(targets.iter().filter_map(|&(pc, count)| Some((pc, count, self.edge_to(frame, pc).block()?))));
+        let mut reached: u64 = cases.iter().map(|&(_, count, _)| count).sum();
+        for (index, &(pc, count, id)) in cases.iter().enumerate() {
+            let rest = &cases[index..];
+            if rest.len() > MAX_COMPARED && 3 * count < reached {
+                block.end = End::Switch(target, rest.iter().map(|&(pc, _, id)| (pc, id)).collect());
+                return;
+            }
+            let pc = push(block, ty, Op::Const(pc));
+            if rest.len() == 1 {
+                let differs = push(block, Ty::I1, Op::Compare(Cond::NE, target, pc));
+                push(block, Ty::I1, Op::Branch(differs, Edge::Computed(target), Default::default()));
+                block.end = End::Jump(Edge::Block(id));
+            } else {
+                let equal = push(block, Ty::I1, Op::Compare(Cond::EQ, target, pc));
+                push(block, Ty::I1, Op::Branch(equal, Edge::Block(id), site.odds(count, reached)));
+            }
+            reached -= count;
+        }
+    }
+
+    /// The frame that a call from `site` goes on in: a new one if the routine is inlined.
+    fn callee_frame(&mut self, caller: usize, site: &Site, callee: u64, back: u64) -> usize {
+        let Request { profile, passes, .. } = self.request;
+        // What an inlined routine calls has been measured and paid for with it.
+        if caller == OUTERMOST {
+            let routine = self.routines.at(callee, profile, self.lifter);
+            let is_worthwhile = |routine: &&super::inline::Routine| {
+                let is_shared = routine.returned_to.len() > 1 || !self.members.contains(&callee);
+                is_shared && routine.returned_to.contains(&back) && routine.steps <= self.inline_allowance
+            };
+            match routine.filter(is_worthwhile) {
+                Some(routine) if passes.contains(Pass::Inline) => self.inline_allowance -= routine.steps,
+                _ => return OUTERMOST,
+            }
+        }
+        let calls = profile.site(callee).map_or(1, Site::count).max(1) as f32;
+        let share = self.frames[caller].share * (site.count() as f32 / calls).min(1.0);
+        self.frames.push(Frame { caller, back, share });
+        self.frames.len() - 1
+    }
+}
+
+fn push(block: &mut Block, ty: Ty, op: Op) -> Value {
+    block.insts.push(Inst { ty, op });
+    Value(block.insts.len() as u32 - 1)
+}

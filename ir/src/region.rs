@@ -1,0 +1,97 @@
+//! Regions: the blocks that are compiled as one function.
+
+use crate::{Block, BlockId};
+
+/// A graph of blocks with several ways in.
+///
+/// Blocks are in reverse postorder, so every cycle has a *back edge*: one to a block that is not later.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Region {
+    /// The blocks.
+    pub blocks: Vec<Block>,
+    /// The ways in, outermost first. One may be taken only when its block's [`Block::known`] holds.
+    pub entries: Vec<Entry>,
+}
+
+/// A way into a region.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Entry {
+    /// Where it leads.
+    pub block: BlockId,
+    /// What passes may take to be true there.
+    pub assume: Assume,
+}
+
+/// What is likely to hold when a region is entered.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Assume {
+    /// Nothing.
+    Nothing,
+    /// The program begins here, with empty stacks.
+    Start,
+    /// Whatever holds when the region's own code gets here: the guest only left it for a while.
+    Resumed,
+}
+
+impl Region {
+    /// One block.
+    pub fn block(&self, id: BlockId) -> &Block {
+        &self.blocks[id.index()]
+    }
+
+    /// Each block with its id.
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = (BlockId, &Block)> {
+        self.blocks.iter().enumerate().map(|(index, block)| (BlockId(index as u32), block))
+    }
+
+    /// The guest instructions in it, copies included.
+    pub fn steps(&self) -> usize {
+        self.blocks.iter().map(Block::steps).sum()
+    }
+
+    /// For each block, the number of edges and entries that lead to it.
+    pub(crate) fn predecessor_counts(&self) -> Vec<u32> {
+        let mut counts = vec![0; self.blocks.len()];
+        let entries = self.entries.iter().map(|entry| entry.block);
+        for id in self.blocks.iter().flat_map(Block::successors).chain(entries) {
+            counts[id.index()] += 1;
+        }
+        counts
+    }
+
+    /// For each block, whether a back edge leads to it.
+    pub(crate) fn loop_heads(&self) -> Vec<bool> {
+        let mut heads = vec![false; self.blocks.len()];
+        for (from, block) in self.iter() {
+            block.successors().filter(|&to| to <= from).for_each(|to| heads[to.index()] = true);
+        }
+        heads
+    }
+
+    /// Drops the blocks that cannot be reached, and puts the others in reverse postorder.
+    pub(crate) fn sort(&mut self) {
+        let mut seen = vec![false; self.blocks.len()];
+        let mut postorder = Vec::new();
+        // Side edges are explored first, which leaves each block's likely successor right after it.
+        let mut stack: Vec<(BlockId, bool)> = self.entries.iter().rev().map(|entry| (entry.block, false)).collect();
+        while let Some((id, finished)) = stack.pop() {
+            if finished {
+                postorder.push(id);
+            } else if !std::mem::replace(&mut seen[id.index()], true) {
+                stack.push((id, true));
+                let first = stack.len();
+                stack.extend(self.block(id).successors().map(|successor| (successor, false)));
+                stack[first..].reverse();
+            }
+        }
+
+        let mut new_ids = vec![BlockId(0); self.blocks.len()];
+        let mut old: Vec<Option<Block>> = self.blocks.drain(..).map(Some).collect();
+        for id in postorder.into_iter().rev() {
+            new_ids[id.index()] = BlockId(self.blocks.len() as u32);
+            self.blocks.extend(old[id.index()].take());
+        }
+        self.blocks.iter_mut().for_each(|block| block.retarget(|id| new_ids[id.index()]));
+        self.entries.iter_mut().for_each(|entry| entry.block = new_ids[entry.block.index()]);
+    }
+}

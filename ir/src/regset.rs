@@ -1,0 +1,73 @@
+//! Sets of registers.
+
+use std::ops::{BitAnd, BitOr, BitOrAssign, Sub};
+
+use crate::{MAX_REGISTERS, Reg};
+
+/// A set of registers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct RegSet(u64);
+
+const _: () = assert!(MAX_REGISTERS <= u64::BITS as usize);
+
+impl RegSet {
+    /// Whether `reg` is in the set.
+    pub fn contains(self, reg: Reg) -> bool {
+        self.0 >> reg.0 & 1 == 1
+    }
+
+    /// Puts `reg` in the set.
+    pub fn insert(&mut self, reg: Reg) {
+        self.0 |= 1 << reg.0;
+    }
+
+    /// Takes `reg` out of the set.
+    pub fn remove(&mut self, reg: Reg) {
+        self.0 &= !(1 << reg.0);
+    }
+
+    /// The registers, in order.
+    pub fn iter(mut self) -> impl Iterator<Item = Reg> {
+        std::iter::from_fn(move || {
+            let reg = (self.0 != 0).then(|| Reg(self.0.trailing_zeros() as u8))?;
+            self.remove(reg);
+            Some(reg)
+        })
+    }
+}
+
+impl FromIterator<Reg> for RegSet {
+    fn from_iter<I: IntoIterator<Item = Reg>>(regs: I) -> RegSet {
+        RegSet(regs.into_iter().fold(0, |bits, reg| bits | 1 << reg.0))
+    }
+}
+
+impl BitOr for RegSet {
+    type Output = RegSet;
+
+    fn bitor(self, other: RegSet) -> RegSet {
+        RegSet(self.0 | other.0)
+    }
+}
+
+impl BitOrAssign for RegSet {
+    fn bitor_assign(&mut self, other: RegSet) {
+        self.0 |= other.0;
+    }
+}
+
+impl BitAnd for RegSet {
+    type Output = RegSet;
+
+    fn bitand(self, other: RegSet) -> RegSet {
+        RegSet(self.0 & other.0)
+    }
+}
+
+impl Sub for RegSet {
+    type Output = RegSet;
+
+    fn sub(self, other: RegSet) -> RegSet {
+        RegSet(self.0 & !other.0)
+    }
+}

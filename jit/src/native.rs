@@ -1,0 +1,93 @@
+//! Maps compiled code and calls it.
+
+#![allow(unsafe_code)]
+
+use davit_ir::State;
+use memmap2::{Mmap, MmapMut};
+
+use crate::compiler::{CompileError, Compiled};
+use crate::exits::{EntryPoint, Exit, ExitKind};
+
+/// A region's function takes the guest's block and the index of an entry, and returns the index of an exit.
+type RegionFn = unsafe extern "C" fn(*mut u64, u32) -> u32;
+
+/// Fuel is compared as a signed number, with room for small offsets.
+const MAX_FUEL: u64 = 1 << 62;
+
+/// A compiled region that is ready to run. Its pages are never writable and executable at once.
+#[derive(Debug)]
+pub struct Native {
+    pages: Mmap,
+    frame_size: usize,
+    entries: Vec<EntryPoint>,
+    exits: Vec<Exit>,
+}
+
+impl Native {
+    /// Maps code that was compiled for this processor.
+    pub fn new(compiled: Compiled) -> Result<Native, CompileError> {
+        let mut pages = MmapMut::map_anon(compiled.code.len())?;
+        pages.copy_from_slice(&compiled.code);
+        // Making pages executable also brings the instruction cache up to date where the processor does not.
+        let Compiled { frame_size, entries, exits, .. } = compiled;
+        Ok(Native { pages: pages.make_exec()?, frame_size, entries, exits })
+    }
+
+    /// The machine code, where it runs.
+    pub fn code(&self) -> &[u8] {
+        &self.pages
+    }
+
+    /// The ways in.
+    pub fn entries(&self) -> &[EntryPoint] {
+        &self.entries
+    }
+
+    /// The ways out.
+    pub fn exits(&self) -> &[Exit] {
+        &self.exits
+    }
+
+    /// Runs at most `budget` steps from an entry, and returns the index of the exit taken. The state is then exact.
+    ///
+    /// The result is the guest's own only if the caller has seen to what the entry requires and needs, to the cells
+    /// that the region was made from, and to the watch map. It is safe in any case.
+    pub fn run(&self, state: &mut State, entry: usize, budget: u64) -> usize {
+        let fuel = budget.min(MAX_FUEL);
+        let deadline = state.steps().wrapping_add(fuel);
+        let scratch = state.scratch();
+        (scratch.fuel, scratch.deadline, scratch.printed_len) = (fuel, deadline, 0);
+
+        let block = state.block_mut();
+        assert_eq!(size_of_val(block), self.frame_size, "a region was given the state of another layout");
+        // SAFETY: the pages hold a function that was compiled with this signature, and `&self` keeps them mapped.
+        let function = unsafe { std::mem::transmute::<*const u8, RegionFn>(self.pages.as_ptr()) };
+        // SAFETY: the function calls nothing, has a frame of fixed size, and touches only `frame_size` bytes from its
+        // first argument: `lower::memory` masks every index that it cannot prove to be small enough. We borrow exactly
+        // that many bytes exclusively, and any contents are valid for them. An unknown entry acts as the first.
+        let index = unsafe { function(block.as_mut_ptr(), entry as u32) } as usize;
+
+        self.complete(state, &self.exits[index], deadline);
+        index
+    }
+
+    /// Does the part of an exit that native code leaves to its record.
+    fn complete(&self, state: &mut State, exit: &Exit, deadline: u64) {
+        let scratch = state.scratch();
+        let (fuel, detail) = (scratch.fuel, scratch.detail);
+        if scratch.printed_len > 0 {
+            let printed = scratch.printed[..scratch.printed_len as usize].to_vec();
+            state.output_mut().extend(printed);
+        }
+        let header = state.header_mut();
+        header.steps = deadline.wrapping_sub(fuel).wrapping_add_signed(exit.unpaid);
+        header.pc = match exit.kind {
+            ExitKind::Leave(pc) | ExitKind::Fuel(pc) => pc,
+            ExitKind::Computed => detail,
+            ExitKind::Defer(_) | ExitKind::Watch(_) | ExitKind::Print => exit.from,
+        };
+        for &(reg, value) in &exit.constants {
+            header.regs[reg.index()] = value;
+        }
+    }
+}
