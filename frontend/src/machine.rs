@@ -3,8 +3,10 @@
 use std::fmt;
 use std::hash::{Hash, Hasher};
 
+use davit_ir::{Builder, Lifted, Next};
+
 use crate::kit::Syntax;
-use crate::{Hardware, consolite, fal, fml, shorthand, v2mp};
+use crate::{Config, Hardware, consolite, fal, fml, shorthand, v2mp};
 
 /// Every machine.
 pub static MACHINES: [&Machine; 5] =
@@ -18,9 +20,17 @@ pub struct Machine {
     pub hardware: &'static dyn Hardware,
     /// Its assembly language and image files.
     pub syntax: &'static dyn Syntax,
+    /// What its instructions do, in the IR.
+    pub(crate) lifter: fn(&mut Builder<'_>, &Config) -> Next,
 }
 
 impl Machine {
+    /// Lifts the instruction that `builder` was made for.
+    pub fn lift(&self, mut builder: Builder<'_>, config: &Config) -> Lifted {
+        let next = (self.lifter)(&mut builder, config);
+        builder.finish(next)
+    }
+
     /// The machine with this name.
     pub fn named(name: &str) -> Option<&'static Machine> {
         MACHINES.into_iter().find(|machine| machine.name == name)

@@ -125,7 +125,9 @@ impl Range {
             }
             (BinOp::Shr, None) => between(0, a_max),
             (BinOp::Div(Rounding::Unsigned), _) if b_min > 0 => between(a_min / b_max, a_max / b_min),
-            (BinOp::Rem(Rounding::Unsigned | Rounding::Floor), _) if b.is_non_negative() => between(0, (b_max - 1).max(0)),
+            (BinOp::Rem(Rounding::Unsigned | Rounding::Floor), _) if b.is_non_negative() => {
+                between(0, (b_max - 1).max(0))
+            }
             _ => Range::any(ty),
         }
     }

@@ -51,7 +51,8 @@ pub(crate) fn choose(region: &Region, layout: &Layout, passes: Passes) -> Vec<Co
         let known: RegSet = block.known.iter().map(|&(reg, _)| reg).collect();
         let choice = &choices[innermost[id.index()]];
         let params = choice.params(live - known);
-        conventions[id.index()] = Convention { live, params, at_home: live - ((params | known) & choice.changing), needs };
+        conventions[id.index()] =
+            Convention { live, params, at_home: live - ((params | known) & choice.changing), needs };
     }
     conventions
 }
@@ -128,7 +129,9 @@ impl Choice {
 
     fn params(&self, candidates: RegSet) -> RegSet {
         let ranked = self.ranking.iter().enumerate().filter(|&(_, &reg)| candidates.contains(reg));
-        let fits = |&(taken, (rank, _)): &(usize, (usize, &Reg))| taken < if rank < self.own { MAX_PARAMS } else { MAX_CARRIED };
+        let fits = |&(taken, (rank, _)): &(usize, (usize, &Reg))| {
+            taken < if rank < self.own { MAX_PARAMS } else { MAX_CARRIED }
+        };
         ranked.enumerate().take_while(fits).map(|(_, (_, &reg))| reg).collect()
     }
 }

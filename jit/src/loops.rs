@@ -22,7 +22,8 @@ pub(crate) fn find(region: &Region) -> (Vec<Loop>, Vec<usize>) {
     let mut loops: Vec<Loop> = Vec::new();
     let mut latest = vec![usize::MAX; region.blocks.len()];
     for (head, block) in region.iter().rev() {
-        let mut waiting: Vec<BlockId> = predecessors[head.index()].iter().copied().filter(|&from| from >= head).collect();
+        let mut waiting: Vec<BlockId> =
+            predecessors[head.index()].iter().copied().filter(|&from| from >= head).collect();
         if waiting.is_empty() {
             continue;
         }

@@ -201,7 +201,8 @@ fn divide(b: &mut Builder<'_>, op: BinOp, x: Value, y: Value) -> Value {
 
 /// Read as unsigned, a negative exponent keeps its parity, which gives the right powers of 1 and -1.
 fn power(b: &mut Builder<'_>, x: Value, y: Value) -> Value {
-    let (is_natural, is_one, is_minus_one) = (b.compare(Cond::SGE, y, 0), b.compare(Cond::EQ, x, 1), b.compare(Cond::EQ, x, -1));
+    let (is_natural, is_one, is_minus_one) =
+        (b.compare(Cond::SGE, y, 0), b.compare(Cond::EQ, x, 1), b.compare(Cond::EQ, x, -1));
     let is_unit = b.or(is_one, is_minus_one);
     let (is_whole, power) = (b.or(is_natural, is_unit), b.binary(BinOp::Pow, x, y));
     b.select(is_whole, power, 0)

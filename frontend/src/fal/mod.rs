@@ -2,10 +2,11 @@
 
 pub mod hardware;
 pub mod isa;
+mod lift;
 mod row;
 mod syntax;
 
 use crate::Machine;
 
 /// Its entry in [`crate::MACHINES`].
-pub static MACHINE: Machine = Machine { name: "fal", hardware: &hardware::Fal, syntax: &syntax::Language };
+pub static MACHINE: Machine = Machine { name: "fal", hardware: &hardware::Fal, syntax: &syntax::Language, lifter: lift::lift };

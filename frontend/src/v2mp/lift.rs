@@ -72,7 +72,11 @@ impl Cpu<'_, '_> {
 
     /// The source register, or `literal` in the literal form.
     fn source(&mut self, literal: i16) -> Value {
-        if self.insn.is_literal() { self.b.constant(Ty::I16, literal.into()) } else { self.read(self.insn.get(field::SOURCE)) }
+        if self.insn.is_literal() {
+            self.b.constant(Ty::I16, literal.into())
+        } else {
+            self.read(self.insn.get(field::SOURCE))
+        }
     }
 
     /// Writes a result, sets Z from it, and sets C to `carry` or clears it.
@@ -103,7 +107,11 @@ impl Cpu<'_, '_> {
     fn multiply_or_divide(&mut self) {
         let (insn, dest) = (self.insn, self.insn.get(field::PRODUCT));
         let x = self.read(dest);
-        let y = if insn.has(field::LITERAL) { self.b.constant(Ty::I16, insn.value(field::FACTOR).into()) } else { self.read(dest ^ 1) };
+        let y = if insn.has(field::LITERAL) {
+            self.b.constant(Ty::I16, insn.value(field::FACTOR).into())
+        } else {
+            self.read(dest ^ 1)
+        };
         let (b, signed) = (&mut *self.b, insn.has(field::SIGNED));
         if insn.op == Op::Div {
             let is_zero = b.is_zero(y);
@@ -116,11 +124,13 @@ impl Cpu<'_, '_> {
             return self.finish(dest, quotient, Some(is_inexact));
         }
 
-        let widen = |b: &mut Builder<'_>, value| if signed { b.sign_extend(Ty::I32, value) } else { b.resize(Ty::I32, value) };
+        let widen =
+            |b: &mut Builder<'_>, value| if signed { b.sign_extend(Ty::I32, value) } else { b.resize(Ty::I32, value) };
         let (wide_x, wide_y) = (widen(b, x), widen(b, y));
         let (product, low) = (b.mul(wide_x, wide_y), b.mul(x, y));
         let (high, fitted) = (b.shr(product, 16), widen(b, low));
-        let (high, is_too_large, is_zero) = (b.resize(Ty::I16, high), b.compare(Cond::NE, product, fitted), b.is_zero(product));
+        let (high, is_too_large, is_zero) =
+            (b.resize(Ty::I16, high), b.compare(Cond::NE, product, fitted), b.is_zero(product));
         self.write(LR, high);
         self.finish(dest, low, Some(is_too_large));
         self.b.set(Z, is_zero);

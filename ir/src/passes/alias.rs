@@ -18,7 +18,8 @@ impl Access {
         if self.address.space != other.address.space {
             return false;
         }
-        let [(base, offset), (other_base, other_offset)] = [self, other].map(|it| insts.base_and_offset(it.address.index));
+        let [(base, offset), (other_base, other_offset)] =
+            [self, other].map(|it| insts.base_and_offset(it.address.index));
         if base.is_some() && base == other_base {
             let distance = |from: u64, to: u64| to.wrapping_sub(from) & insts.ty(self.address.index).mask();
             return distance(offset, other_offset) < self.cells(layout)

@@ -65,7 +65,10 @@ pub(super) fn outflow(block: &Block, given: &Constants, layout: &Layout, mut vis
     }
     let mut written: [Option<Value>; MAX_REGISTERS] = [None; _];
     let constants = |written: &[Option<Value>], number: &dyn Fn(Value) -> Option<u64>| -> Constants {
-        layout.regs().filter_map(|reg| Some((reg, written[reg.index()].map_or(initial[reg.index()], number)?))).collect()
+        layout
+            .regs()
+            .filter_map(|reg| Some((reg, written[reg.index()].map_or(initial[reg.index()], number)?)))
+            .collect()
     };
 
     let mut ranges = Ranges::default();

@@ -32,7 +32,8 @@ fn needed(block: &Block, stores_are_checked: bool) -> Vec<bool> {
             op if op.has_result() => {}
             op => {
                 needed[index] = true;
-                let will_be_checked = stores_are_checked && matches!(op, Op::Store(to, _) if to.space == Layout::MEMORY);
+                let will_be_checked =
+                    stores_are_checked && matches!(op, Op::Store(to, _) if to.space == Layout::MEMORY);
                 if op.may_leave() || will_be_checked {
                     overwritten = RegSet::default();
                 }

@@ -44,7 +44,9 @@ impl<'a> Diamond<'a> {
             return None;
         };
         let [(then, then_join), (otherwise, join)] = [taken, *not_taken].map(|id| match region.block(id) {
-            arm @ Block { end: End::Jump(Edge::Block(join)), .. } if predecessors[id.index()] == 1 && is_harmless(arm) => {
+            arm @ Block { end: End::Jump(Edge::Block(join)), .. }
+                if predecessors[id.index()] == 1 && is_harmless(arm) =>
+            {
                 (Some(arm), *join)
             }
             _ => (None, id),

@@ -89,7 +89,8 @@ fn plan_checks(block: &Block, cx: &Context<'_>, watched: &dyn Fn(u64) -> bool, u
         if store.base.is_none() && !store.offsets().any(watched) {
             unchecked.extend(store.offsets());
         } else if is_new(&store) {
-            let later = stores[index + 1..].iter().take(LOOKAHEAD).copied().filter(|it| it.base.is_some() && is_new(it));
+            let later =
+                stores[index + 1..].iter().take(LOOKAHEAD).copied().filter(|it| it.base.is_some() && is_new(it));
             let check = later.fold(store, |check, later| check.merged(later, memory).unwrap_or(check));
             checked.extend(check.offsets().map(|offset| (check.base, offset & check.ty.mask())));
             checks.push(check);

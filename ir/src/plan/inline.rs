@@ -60,7 +60,8 @@ impl Routines {
                 Link::Call(back) => {
                     let callee = successors.next().filter(|_| successors.next().is_none() && depth < MAX_DEPTH)?;
                     self.measure(callee, profile, lifter, depth + 1);
-                    routine.steps += self.0[&callee].as_ref().filter(|callee| callee.returned_to.contains(&back))?.steps;
+                    routine.steps +=
+                        self.0[&callee].as_ref().filter(|callee| callee.returned_to.contains(&back))?.steps;
                     stack.push((back, false));
                 }
             }

@@ -14,7 +14,6 @@ pub struct Profile {
     /// By address: one more than the place in `sites`, or 0.
     places: Vec<u32>,
     sites: Vec<Site>,
-    edges: usize,
 }
 
 /// One instruction.
@@ -82,7 +81,7 @@ impl Profile {
 
     /// An empty profile that ignores addresses from `limit` up.
     pub fn new(limit: u32) -> Profile {
-        Profile { limit, places: Vec::new(), sites: Vec::new(), edges: 0 }
+        Profile { limit, places: Vec::new(), sites: Vec::new() }
     }
 
     /// Counts the edges of a trace: the addresses of instructions in the order run.
@@ -113,7 +112,6 @@ impl Profile {
     fn follow(&mut self, from: u64, to: u64) -> Option<&mut Site> {
         let (source, target) = (self.insert(from)?, self.insert(to)?);
         if self.sites[source].latest.0 != to as u32 && self.sites[source].turn_to(to as u32) {
-            self.edges += 1;
             self.sites[source].stale = true;
             self.sites[target].stale = true;
         }
@@ -135,9 +133,12 @@ impl Profile {
         &self.sites
     }
 
-    /// The number of distinct edges.
-    pub fn edges(&self) -> usize {
-        self.edges
+    /// Notes that these instructions are being compiled from an earlier `copy` of the profile. Those that have found a
+    /// new successor since stay stale.
+    pub fn mark_fresh(&mut self, pcs: impl Iterator<Item = u64>, copy: &Profile) {
+        for place in pcs.filter_map(|pc| copy.place(pc)) {
+            self.sites[place].stale = self.sites[place].successors().count() > copy.sites[place].successors().count();
+        }
     }
 
     /// About how much memory it holds.
@@ -172,7 +173,6 @@ mod tests {
         let site = profile.site(1).unwrap();
         assert_eq!((site.count_to(2), site.count_to(3), site.flips), (3, 1, 2));
         assert_eq!(profile.site(3).unwrap().count(), 0);
-        assert_eq!(profile.edges(), 3);
         assert!(profile.site(500).is_none());
     }
 }

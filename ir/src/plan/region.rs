@@ -9,9 +9,7 @@ use super::lifter::Lifter;
 use super::partition::{Part, Partition};
 use super::profile::{Profile, Site};
 use crate::passes::{Pass, Passes};
-use crate::{
-    Assume, BinOp, Block, BlockId, Cond, Edge, End, Entry, Inst, Insts, Link, Op, Reason, Region, Ty, Value,
-};
+use crate::{Assume, BinOp, Block, BlockId, Cond, Edge, End, Entry, Inst, Insts, Link, Op, Reason, Region, Ty, Value};
 
 /// A computed jump with more targets than this becomes a switch. The others compare with each, likeliest first.
 const MAX_COMPARED: usize = 4;
@@ -67,7 +65,8 @@ impl Plan {
 
         // Members come in the order first seen, so whatever nothing earlier leads to is a way in.
         for &pc in &part.members {
-            let is_wanted = pc == start || part.entries.contains(&pc) || profile.site(pc).is_some_and(|site| site.entry);
+            let is_wanted =
+                pc == start || part.entries.contains(&pc) || profile.site(pc).is_some_and(|site| site.entry);
             if is_wanted || !planner.covered.contains(&pc) {
                 let block = planner.node(OUTERMOST, pc);
                 planner.plan.region.entries.push(Entry { block, assume: assume(pc) });

@@ -86,7 +86,9 @@ impl BlockLowerer<'_, '_> {
             BinOp::Shl => ins.ishl(a, b),
             BinOp::Shr => ins.ushr(a, b),
             BinOp::Sar => ins.sshr(a, b),
-            BinOp::Div(rounding) | BinOp::Rem(rounding) => self.divide(ty, rounding, op == BinOp::Rem(rounding), a, right),
+            BinOp::Div(rounding) | BinOp::Rem(rounding) => {
+                self.divide(ty, rounding, op == BinOp::Rem(rounding), a, right)
+            }
             BinOp::Pow => self.power(ty, a, b),
         }
     }
@@ -107,7 +109,14 @@ impl BlockLowerer<'_, '_> {
     }
 
     /// The host traps on a divisor of 0, and on the least number divided by -1. Such a divisor is replaced with 1.
-    fn divide(&mut self, ty: Ty, rounding: Rounding, is_remainder: bool, a: clif::Value, divisor: Value) -> clif::Value {
+    fn divide(
+        &mut self,
+        ty: Ty,
+        rounding: Rounding,
+        is_remainder: bool,
+        a: clif::Value,
+        divisor: Value,
+    ) -> clif::Value {
         let signed = rounding != Rounding::Unsigned;
         let wide = if ty == Ty::I64 || (signed && ty == Ty::I32) { Ty::I64 } else { Ty::I32 };
         let b = self.value(divisor);
@@ -121,7 +130,9 @@ impl BlockLowerer<'_, '_> {
             safe = self.f.b.ins().select(is_unsafe, one, safe);
         }
 
-        let mut result = if signed { self.signed_division(rounding, is_remainder, a, safe) } else {
+        let mut result = if signed {
+            self.signed_division(rounding, is_remainder, a, safe)
+        } else {
             if is_remainder { self.f.b.ins().urem(a, safe) } else { self.f.b.ins().udiv(a, safe) }
         };
         // Dividing by 1 left the right remainder, and a quotient that is right once multiplied by the true divisor.
@@ -132,7 +143,13 @@ impl BlockLowerer<'_, '_> {
         self.convert(result, clif_type(ty), false)
     }
 
-    fn signed_division(&mut self, rounding: Rounding, is_remainder: bool, a: clif::Value, b: clif::Value) -> clif::Value {
+    fn signed_division(
+        &mut self,
+        rounding: Rounding,
+        is_remainder: bool,
+        a: clif::Value,
+        b: clif::Value,
+    ) -> clif::Value {
         let quotient = self.f.b.ins().sdiv(a, b);
         let multiple = self.f.b.ins().imul(quotient, b);
         let remainder = self.f.b.ins().isub(a, multiple);
@@ -144,7 +161,8 @@ impl BlockLowerer<'_, '_> {
         let signs = self.f.b.ins().bxor(remainder, b);
         let signs = self.f.b.ins().select(remainder, signs, remainder);
         let differs = self.f.b.ins().icmp_imm_s(IntCC::SignedLessThan, signs, 0);
-        let floored = if is_remainder { self.f.b.ins().iadd(remainder, b) } else { self.f.b.ins().iadd_imm_s(quotient, -1) };
+        let floored =
+            if is_remainder { self.f.b.ins().iadd(remainder, b) } else { self.f.b.ins().iadd_imm_s(quotient, -1) };
         self.f.b.ins().select(differs, floored, result)
     }
 

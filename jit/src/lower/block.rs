@@ -2,9 +2,11 @@
 
 use std::mem::offset_of;
 
-use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::InstBuilder;
-use davit_ir::{Block, BlockId, Edge, End, Frame, Inst, MAX_REGISTERS, Op, Range, Ranges, Reason, Reg, Scratch, Ty, Value};
+use cranelift_codegen::ir::condcodes::IntCC;
+use davit_ir::{
+    Block, BlockId, Edge, End, Frame, Inst, MAX_REGISTERS, Op, Range, Ranges, Reason, Reg, Scratch, Ty, Value,
+};
 
 use super::demand::{self, Demand};
 use super::lowerer::{BlockLowerer, Form, Held, IN_BLOCK, Lowerer, Target, location};

@@ -99,7 +99,8 @@ impl BlockLowerer<'_, '_> {
             return;
         }
 
-        let is_enough = self.f.b.ins().icmp_imm_s(IntCC::SignedGreaterThanOrEqual, fuel, convention.needs as i64 + debt);
+        let is_enough =
+            self.f.b.ins().icmp_imm_s(IntCC::SignedGreaterThanOrEqual, fuel, convention.needs as i64 + debt);
         let low = self.f.b.create_block();
         self.f.b.ins().brif(is_enough, block, &args, low, &[]);
         let pc = self.f.region.block(to).pc;
@@ -123,7 +124,9 @@ impl BlockLowerer<'_, '_> {
             match self.regs[reg.index()] {
                 _ if self.at_home.contains(reg) => {}
                 Held::Constant(number) => constants.push((reg, number)),
-                Held::Set(value) if let Some(number) = self.ranges.of(value).constant() => constants.push((reg, number)),
+                Held::Set(value) if let Some(number) = self.ranges.of(value).constant() => {
+                    constants.push((reg, number))
+                }
                 _ => self.send_home(reg),
             }
         }
@@ -134,7 +137,8 @@ impl BlockLowerer<'_, '_> {
     }
 
     pub(super) fn switch(&mut self, pc: Value, cases: &[(u64, BlockId)]) {
-        let mut landings: Vec<(u64, clif::Block)> = cases.iter().map(|&(pc, _)| (pc, self.f.b.create_block())).collect();
+        let mut landings: Vec<(u64, clif::Block)> =
+            cases.iter().map(|&(pc, _)| (pc, self.f.b.create_block())).collect();
         let blocks: Vec<clif::Block> = landings.iter().map(|&(_, block)| block).collect();
         let elsewhere = self.f.b.create_block();
         landings.sort_unstable();

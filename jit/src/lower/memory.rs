@@ -72,7 +72,14 @@ impl BlockLowerer<'_, '_> {
 
     /// The address of element `index + distance` of an array at `start` that has room for the cells of `space`.
     /// The padding covers `distance`, which is less than 8, and the width of the access.
-    fn element(&mut self, start: usize, width: usize, space: &Space, index: Value, distance: u64) -> (clif::Value, i32) {
+    fn element(
+        &mut self,
+        start: usize,
+        width: usize,
+        space: &Space,
+        index: Value,
+        distance: u64,
+    ) -> (clif::Value, i32) {
         let mask = Frame::index_mask(space);
         let offset = |cells: i64| (start as i64 + (cells + distance as i64) * width as i64) as i32;
         if let Some(index) = self.ranges.of(index).constant() {

@@ -56,7 +56,8 @@ pub(crate) fn region(region: &Region, layout: &Layout, passes: Passes, isa: &dyn
     });
     let targets = targets.collect();
 
-    let mut lowerer = Lowerer { b, region, layout, frame: Frame::of(layout), state, epilogue, targets, exits: Vec::new() };
+    let mut lowerer =
+        Lowerer { b, region, layout, frame: Frame::of(layout), state, epilogue, targets, exits: Vec::new() };
     lowerer.b.switch_to_block(prologue);
     let entries = enter(&mut lowerer, region, entry_index);
     for (id, block) in region.iter() {

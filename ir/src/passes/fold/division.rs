@@ -38,7 +38,10 @@ impl Emitter {
 
     pub(super) fn remainder_by_constant(&mut self, rounding: Rounding, a: Value, divisor: u64) -> Option<Value> {
         let is_positive = rounding == Rounding::Unsigned || divisor < self.ty(a).sign_bit();
-        if is_positive && divisor.is_power_of_two() && (rounding != Rounding::Truncate || self.range(a).is_non_negative()) {
+        if is_positive
+            && divisor.is_power_of_two()
+            && (rounding != Rounding::Truncate || self.range(a).is_non_negative())
+        {
             return Some(self.binary_with(BinOp::And, a, divisor - 1));
         }
         let quotient = self.quotient_by_constant(rounding, a, divisor)?;

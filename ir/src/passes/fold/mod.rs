@@ -96,7 +96,10 @@ impl<'a> Folder<'a> {
 
     /// The registers that are constant now.
     pub fn constants(&self) -> Constants {
-        self.layout.regs().filter_map(|reg| Some((reg, self.values.range(self.regs[reg.index()]?).constant()?))).collect()
+        self.layout
+            .regs()
+            .filter_map(|reg| Some((reg, self.values.range(self.regs[reg.index()]?).constant()?)))
+            .collect()
     }
 
     pub fn get(&mut self, reg: Reg) -> Value {

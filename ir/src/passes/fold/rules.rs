@@ -54,8 +54,20 @@ impl Emitter {
         Some(match (op, self.op(a), self.op(b)) {
             (And | Or, ..) if a == b => a,
             (Sub | Xor, ..) if a == b => self.number(ty, 0),
-            (Xor, Op::Binary(Xor, x, y), _) if x == b || y == b => if x == b { y } else { x },
-            (Xor, _, Op::Binary(Xor, x, y)) if x == a || y == a => if x == a { y } else { x },
+            (Xor, Op::Binary(Xor, x, y), _) if x == b || y == b => {
+                if x == b {
+                    y
+                } else {
+                    x
+                }
+            }
+            (Xor, _, Op::Binary(Xor, x, y)) if x == a || y == a => {
+                if x == a {
+                    y
+                } else {
+                    x
+                }
+            }
             (Add, Op::Binary(Sub, x, y), _) if y == b => x,
             (Sub, Op::Binary(Add, x, y), _) if y == b => x,
             (Add, _, Op::Binary(Sub, zero, y)) if self.constant(zero) == Some(0) => self.binary(Sub, a, y),
@@ -109,7 +121,13 @@ impl Emitter {
 
     fn select(&mut self, ty: Ty, cond: Value, a: Value, b: Value) -> Option<Value> {
         Some(match (self.constant(cond), self.constant(a), self.constant(b)) {
-            (Some(truth), ..) => if truth == 1 { a } else { b },
+            (Some(truth), ..) => {
+                if truth == 1 {
+                    a
+                } else {
+                    b
+                }
+            }
             _ if a == b => a,
             (_, Some(1), Some(0)) => self.resize(ty, cond),
             (_, Some(0), Some(1)) => {

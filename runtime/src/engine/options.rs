@@ -1,0 +1,68 @@
+//! How a guest is run. Nothing here changes a result.
+
+use davit_ir::passes::Passes;
+use serde::{Deserialize, Serialize};
+
+use super::sabotage::Sabotage;
+
+/// How guest instructions are run. Every engine gives the same results.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Engine {
+    /// Interprets first, and compiles what is hot.
+    #[default]
+    Auto,
+    /// The machine's own plain interpreter.
+    Reference,
+    /// The interpreter of the shared IR.
+    Ir,
+    /// Compiles code the first time it is reached.
+    Jit,
+}
+
+/// The engine and its settings.
+#[derive(Clone, Debug)]
+pub struct Options {
+    /// The engine.
+    pub engine: Engine,
+    /// Whether compiling may go on in another thread while the guest runs. Without it, a run always compiles the same
+    /// code at the same step.
+    pub background: bool,
+    /// The steps that are interpreted, over all guests of a program, before it is compiled or compiled again. Compiling
+    /// in the guest's own thread waits longer for a large program, in proportion.
+    pub hot_steps: u64,
+    /// The optimisations to use.
+    pub passes: Passes,
+    /// Whether to run the IR verifier after each pass, and Cranelift's, and to panic if one fails.
+    pub verify: bool,
+    /// Whether to keep every region that is compiled, with its [`Explanation`](super::Explanation).
+    pub explain: bool,
+    /// A run returns before the instruction at one of these addresses, unless that is its first.
+    pub breakpoints: Vec<u64>,
+    /// A run returns after an instruction that changes one of these cells of memory.
+    pub watchpoints: Vec<usize>,
+    /// Planted bugs.
+    pub sabotage: Sabotage,
+}
+
+impl Options {
+    /// The usual settings of `engine`.
+    pub fn new(engine: Engine) -> Options {
+        Options {
+            engine,
+            background: true,
+            hot_steps: if engine == Engine::Jit { 20_000 } else { 200_000 },
+            passes: Passes::ALL,
+            verify: false,
+            explain: false,
+            breakpoints: Vec::new(),
+            watchpoints: Vec::new(),
+            sabotage: Sabotage::NONE,
+        }
+    }
+
+    pub(super) fn has_stops(&self) -> bool {
+        !self.breakpoints.is_empty() || !self.watchpoints.is_empty()
+    }
+}
