@@ -51,3 +51,8 @@ pub use self::batch::{Batch, Runner, merge};
 pub use self::error::{Error, ErrorKind};
 pub use self::guest::{Guest, Snapshot, Stop};
 pub use self::program::{Loader, Program};
+
+/// The examples in the manual are tests too.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct Manual;
