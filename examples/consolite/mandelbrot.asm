@@ -43,7 +43,7 @@ round:
         SUB H K
 
         ADD L M
-        MOVI B 0x400
+        MOVI B 0x100
         CMP L B
         JB round
         MOVI A 0x0              ; it stayed, so it is in the set
@@ -54,10 +54,9 @@ escaped:
         JBE shade
         MOV L B
 shade:
-        MOVI A palette_before   ; a word's low byte is its second, so read from one byte early
-        MOVI B 0x3
-        ADD A B
+        MOVI A palette
         ADD A L
+        SUB A M                 ; COLOR takes a word's second byte, so read from one byte early
         LOAD A A
 plot:
         COLOR A
@@ -111,8 +110,7 @@ too_large:
         RET
 
 ; A colour for each number of rounds, as RRRGGGBB: night blue, through white, to fire.
-palette_before:
-        0x00000000
+palette:
         0x01 0x01 0x02 0x06 0x07 0x0b 0x2f 0x33 0x57 0x7b 0x9f 0xbf 0xdf 0xff 0xfe 0xfe
         0xfd 0xfd 0xfc 0xfc 0xf8 0xf8 0xf4 0xf4 0xf0 0xf0 0xec 0xec 0xe8 0xe8 0xe4 0xe0
 

@@ -8,6 +8,7 @@ pub mod fml;
 mod hardware;
 mod image;
 pub mod kit;
+mod load;
 mod machine;
 mod program;
 pub mod shorthand;
@@ -15,5 +16,6 @@ pub mod v2mp;
 
 pub use hardware::{Config, Dialect, Event, EventKind, Hardware, SetupError};
 pub use image::Image;
+pub use load::{LoadError, Loader};
 pub use machine::{MACHINES, Machine};
-pub use program::{LoadError, Loader, Program};
+pub use program::Program;

@@ -38,11 +38,12 @@ pub fn is_blank(c: char) -> bool {
     c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}')
 }
 
-/// Whether a person could have written these bytes in an editor.
+/// Whether a person could have written these bytes in an editor. A stray control character is forgiven, so that such a
+/// source gets a diagnostic and is not run as an image.
 pub fn is_text(bytes: &[u8]) -> bool {
     let is_binary = |byte: &u8| matches!(byte, 0..=0x08 | 0x0e..=0x19 | 0x1c..=0x1f);
     let sample = &bytes[..bytes.len().min(4096)];
-    !decode(sample).as_bytes().iter().any(is_binary)
+    decode(sample).bytes().filter(is_binary).count() <= sample.len() / 100
 }
 
 /// UTF-16 without a mark shows in ASCII text as a zero in every second byte.

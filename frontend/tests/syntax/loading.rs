@@ -89,6 +89,15 @@ fn the_extension_decides_between_source_and_image() {
 }
 
 #[test]
+fn a_stray_nul_does_not_make_a_source_an_image() {
+    assert!(matches!(load("a.fal", "NOP\0\n"), Err(LoadError::Source(_))));
+    let source = format!("{}\0sig\n", "add 0 0 1\n".repeat(20));
+    let program = on("v2mp").contents(Path::new("a.txt"), source.as_bytes()).unwrap();
+    assert_eq!(program.image.bytes, [1, 0x10].repeat(20));
+    assert!(program.warnings.to_string().contains("this NUL ends the file"));
+}
+
+#[test]
 fn control_characters_in_a_source_never_reach_the_terminal() {
     let text = load("a.asm", "MOVI A 0x1\nJMPI \x1b[2J ; \x07").unwrap_err().render(false);
     assert!(!text.contains(['\x1b', '\x07']), "{text:?}");

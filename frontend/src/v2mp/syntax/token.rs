@@ -41,7 +41,10 @@ pub struct Token {
 /// The text up to any NUL, with each byte of a comment turned into a space. Positions stay as they were, and a comment
 /// across lines joins them.
 pub fn without_comments(asm: &mut Assembly, text: Word) -> String {
-    let mut rest = text.split_where(|c| c == '\0').0;
+    let (mut rest, ignored) = text.split_where(|c| c == '\0');
+    if ignored.text.contains(|c| c != '\0' && !is_blank(c)) {
+        asm.warn(Diagnostic::new(ignored.split_at(1).0.span, "this NUL ends the file, so what follows it is ignored"));
+    }
     let mut code = String::with_capacity(rest.text.len());
     while !rest.text.is_empty() {
         let (before, from_slash) = rest.split_where(|c| c == '/');
