@@ -2,6 +2,7 @@
 
 mod asm;
 mod batch;
+mod examples;
 mod run;
 
 use std::fs;
