@@ -10,7 +10,7 @@ use super::source::{Sources, Span};
 use super::text::counted;
 
 /// The bytes shown on either side of a position in a very long line.
-const CONTEXT: usize = 200;
+const CONTEXT: usize = 2000;
 
 /// The errors and warnings about a program, in the order of its text.
 #[derive(Clone, Debug, Default)]
