@@ -127,6 +127,11 @@ impl Row {
         if self.control.iter().fold(0, |any, count| any | count) != 0 {
             return Action::Bad;
         }
+        // Most rows are for the ALU, and one comparison costs less than the jump that the match becomes.
+        if self.code == 9 {
+            return Action::Alu;
+        }
+        std::hint::cold_path();
         match self.code {
             1 => Action::Nop,
             2 => Action::Store,
@@ -134,7 +139,6 @@ impl Row {
             4 => Action::Load,
             6 => Action::Exit,
             7 => Action::Branch,
-            9 => Action::Alu,
             12 => Action::Clear,
             13 => Action::Push,
             16 => Action::Pop,
@@ -145,10 +149,13 @@ impl Row {
 
     /// What it makes the ALU compute.
     #[inline]
+    #[rustfmt::skip]
     pub fn alu_function(&self) -> Function {
         use Function::*;
-        const BY_NUMBER: [Function; 14] = [Sum, Mul, Div, Pow, Mod, Asr, Lsl, Lsr, Rol, Ror, Not, And, Or, Xor];
-        BY_NUMBER.get(self.function as usize).copied().unwrap_or(Zero)
+        match self.function {
+            0 => Sum, 1 => Mul, 2 => Div, 3 => Pow, 4 => Mod, 5 => Asr, 6 => Lsl, 7 => Lsr, 8 => Rol, 9 => Ror,
+            10 => Not, 11 => And, 12 => Or, 13 => Xor, _ => Zero,
+        }
     }
 }
 

@@ -162,14 +162,14 @@ pub struct Form {
 
 /// Decoding takes two small tables, because one indexed by the whole cell would take a megabyte.
 struct Decoder {
-    /// For each value of `cell / 100`, an index into `forms`.
+    /// For each value of `cell / 100`, an index into `forms`, or one past its end.
     rows: [u8; 3001],
-    /// The forms of each operation by `cell % 100`, and then a row of none.
-    forms: [[Option<Form>; 100]; 27],
+    /// The forms of each operation by `cell % 100`.
+    forms: [[Option<Form>; 100]; OPCODES.len()],
 }
 
 static DECODER: Decoder = {
-    let mut decoder = Decoder { rows: [OPCODES.len() as u8; 3001], forms: [[None; 100]; 27] };
+    let mut decoder = Decoder { rows: [u8::MAX; _], forms: [[None; 100]; _] };
     let mut index = 0;
     while index < OPCODES.len() {
         let Opcode { code, op, a: firsts, b: seconds, .. } = OPCODES[index];
@@ -197,8 +197,12 @@ impl Form {
     /// The form of an instruction that starts with this cell, if it is valid.
     #[inline]
     pub fn decode(cell: i64) -> Option<Form> {
+        // The commonest operations come first and have codes a hundred apart, so their cells index `forms` directly.
+        if let Some(&form) = DECODER.forms[..=Op::Mod as usize].as_flattened().get(cell as usize) {
+            return form;
+        }
         let cell = u32::try_from(cell).ok()? as usize;
-        DECODER.forms[usize::from(*DECODER.rows.get(cell / 100)?)][cell % 100]
+        DECODER.forms.get(usize::from(*DECODER.rows.get(cell / 100)?))?[cell % 100]
     }
 
     /// Its cell, as an assembler writes it: an ignored digit is 0.

@@ -153,6 +153,22 @@ impl Op {
     }
 }
 
+/// The bits from this one up decide which bits of a word are reserved.
+const FORM_SHIFT: u32 = field::BITWISE.shift;
+
+/// The reserved bits of each form, in each dialect. Only `stk` with an empty mask is reserved in another way.
+static RESERVED: [[u16; 1 << (16 - FORM_SHIFT)]; 2] = {
+    let mut masks = [[0; _]; 2];
+    let mut form = 0;
+    while form << FORM_SHIFT >> 12 < OPCODES.len() {
+        let insn = Insn { op: OPCODES[form << FORM_SHIFT >> 12].op, word: (form as u16) << FORM_SHIFT };
+        masks[Dialect::Manual as usize][form] = insn.reserved_bits(Dialect::Manual);
+        masks[Dialect::Original as usize][form] = insn.reserved_bits(Dialect::Original);
+        form += 1;
+    }
+    masks
+};
+
 /// An operation with its word.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Insn {
@@ -171,7 +187,14 @@ impl Insn {
     /// The instruction in this word, unless its top four bits name none. It may still be reserved.
     #[inline]
     pub fn decode(word: u16) -> Option<Insn> {
-        Some(Insn { op: OPCODES.get(usize::from(word >> 12))?.op, word })
+        use Op::*;
+        // A match, which compiles to nothing, where a look into the table would be a load.
+        #[rustfmt::skip]
+        let op = match word >> 12 {
+            0 => Nop, 1 => Add, 2 => Sub, 3 => Mul, 4 => Div, 5 => Asgn, 6 => Shft, 7 => Bitw, 8 => Cbx, 9 => Ldst,
+            10 => Stk, 11 => Sig, _ => return None,
+        };
+        Some(Insn { op, word })
     }
 
     /// Its word.
@@ -186,13 +209,13 @@ impl Insn {
 
     /// The bits of a field.
     #[inline]
-    pub fn get(self, field: Field) -> u8 {
+    pub const fn get(self, field: Field) -> u8 {
         ((self.word & field.mask()) >> field.shift) as u8
     }
 
     /// Whether a field is not 0.
     #[inline]
-    pub fn has(self, field: Field) -> bool {
+    pub const fn has(self, field: Field) -> bool {
         self.word & field.mask() != 0
     }
 
@@ -211,25 +234,29 @@ impl Insn {
 
     /// Whether an instruction with a source and a destination takes its literal.
     #[inline]
-    pub fn is_literal(self) -> bool {
+    pub const fn is_literal(self) -> bool {
         self.get(field::SOURCE) == self.get(field::DEST)
     }
 
     /// Whether it uses a reserved bit or combination.
     #[inline]
     pub fn is_reserved(self, dialect: Dialect) -> bool {
+        let must_be_zero = RESERVED[dialect as usize][usize::from(self.word >> FORM_SHIFT)];
+        self.word & must_be_zero != 0 || self.word & !field::PUSH.mask() == (Op::Stk as u16) << 12
+    }
+
+    /// The bits that its form reserves: all of them if the form itself is reserved.
+    const fn reserved_bits(self, dialect: Dialect) -> u16 {
         use field::*;
-        let combination = match self.op {
-            Op::Nop | Op::Ldst | Op::Sig => false,
-            Op::Add | Op::Sub | Op::Shft => !self.is_literal() && self.has(BYTE),
-            Op::Asgn if self.is_literal() => self.get(DEST) == PC,
-            Op::Asgn => self.has(BYTE),
-            Op::Mul | Op::Div => !self.has(LITERAL) && self.has(FACTOR) && dialect == Dialect::Manual,
-            Op::Bitw => (!self.is_literal() || self.get(BITWISE) == 3) && (self.has(INVERT) || self.has(BIT)),
-            Op::Cbx => self.has(TO_LR) && self.has(SIGNED_BYTE),
-            Op::Stk => !self.has(REGISTERS),
+        let by_form = match self.op {
+            Op::Add | Op::Sub | Op::Asgn | Op::Shft if !self.is_literal() => BYTE.mask(),
+            Op::Asgn if self.get(DEST) == PC => u16::MAX,
+            Op::Mul | Op::Div if !self.has(LITERAL) && matches!(dialect, Dialect::Manual) => FACTOR.mask(),
+            Op::Bitw if !self.is_literal() || self.get(BITWISE) == 3 => INVERT.mask() | BIT.mask(),
+            Op::Cbx if self.has(TO_LR) => SIGNED_BYTE.mask(),
+            _ => 0,
         };
-        combination || self.word & self.op.opcode().unused != 0
+        by_form | OPCODES[self.op as usize].unused
     }
 
     #[inline]

@@ -41,8 +41,7 @@ impl Cpu for Fal<'_> {
     #[inline(always)]
     fn step(&mut self, _: u64) -> Result<(), Exit> {
         let row = self.rows.get(self.pc as usize).ok_or(Exit::Halt(0))?;
-        let x = row.k.wrapping_mul(self.get(row.x_reg)).wrapping_add(row.a);
-        let y = row.l.wrapping_mul(self.get(row.y_reg)).wrapping_add(row.b);
+        let (x, y) = (self.operand(row.k, row.x_reg, row.a), self.operand(row.l, row.y_reg, row.b));
         let moved_pointer = || row.offset.wrapping_add(row.weight_x.wrapping_mul(x));
         match row.action() {
             Action::Alu => {
@@ -111,6 +110,10 @@ impl Fal<'_> {
             PC => self.pc,
             _ => 0,
         }
+    }
+
+    fn operand(&self, factor: i32, register: i32, number: i32) -> i32 {
+        if factor == 0 { number } else { factor.wrapping_mul(self.get(register)).wrapping_add(number) }
     }
 
     fn set(&mut self, number: i32, value: i32) {

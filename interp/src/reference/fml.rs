@@ -49,10 +49,9 @@ impl Cpu for Fml<'_> {
         let form = Form::decode(self.load(self.at.pc)?).ok_or(Fault::BadInstruction)?;
         let mut at = Cursor { pc: self.at.pc + 1, ..self.at };
         // An empty stack comes before a bad address, even that of an earlier operand.
-        if form.b == Mode::Stack && at.height == 0 && form.op != Op::Mov {
-            return Err(Fault::StackUnderflow.into());
-        }
-        let a = self.read(form.a, &mut at)?;
+        let pops_nothing = || form.b == Mode::Stack && form.op != Op::Mov && self.at.height == 0;
+        let a =
+            self.read(form.a, &mut at).map_err(|fault| if pops_nothing() { Fault::StackUnderflow } else { fault })?;
         match form.op {
             Op::Mov => self.write(form.b, a, &mut at)?,
             Op::Inc => self.write(form.a, a.checked_add(1).ok_or(Fault::Overflow)?, &mut at)?,
@@ -121,21 +120,20 @@ impl Fml<'_> {
         Ok(())
     }
 
+    /// The value of an operand. That of one which the instruction lacks means nothing.
     #[inline(always)]
     fn read(&self, mode: Mode, at: &mut Cursor) -> Result<i64, Fault> {
-        match mode {
-            Mode::X => Ok(self.x),
-            Mode::Y => Ok(self.y),
-            Mode::Stack => {
-                at.height = at.height.wrapping_sub(1);
-                self.stack.get(at.height).copied().ok_or(Fault::StackUnderflow)
-            }
-            Mode::AtX => self.load(self.x),
-            Mode::AtY => self.load(self.y),
-            Mode::At => self.load(self.argument(at)?),
-            Mode::Immediate => self.argument(at),
-            Mode::Q1 | Mode::Q2 | Mode::Absent => Ok(0),
+        // Sorting the modes into kinds takes a few plain branches, which cost less than one jump through a table.
+        if mode.cells() == 1 {
+            let argument = self.argument(at)?;
+            return if mode == Mode::At { self.load(argument) } else { Ok(argument) };
         }
+        if mode == Mode::Stack {
+            at.height = at.height.wrapping_sub(1);
+            return self.stack.get(at.height).copied().ok_or(Fault::StackUnderflow);
+        }
+        let register = if matches!(mode, Mode::Y | Mode::AtY) { self.y } else { self.x };
+        if matches!(mode, Mode::AtX | Mode::AtY) { self.load(register) } else { Ok(register) }
     }
 
     #[inline(always)]

@@ -156,6 +156,8 @@ impl V2mp<'_> {
 
     fn set(&mut self, number: u8, value: u16) {
         if number == PC {
+            // Keeps this a host branch. A conditional move would make every fetch wait for the last result.
+            std::hint::cold_path();
             self.pc = value;
         } else {
             self.header.regs[usize::from(number)] = value.into();
