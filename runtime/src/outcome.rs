@@ -206,17 +206,20 @@ impl Json<'_> {
     }
 
     /// A string, from UTF-8 or from bytes that are each a code point.
-    #[inline]
+    #[inline(always)]
     fn text(&mut self, bytes: &[u8], is_latin1: bool) -> &mut Self {
-        self.0.push(b'"');
-        for &byte in bytes {
-            if byte < b' ' || byte == b'"' || byte == b'\\' || (is_latin1 && byte > b'~') {
-                self.escape(byte);
-            } else {
-                self.0.push(byte);
+        let is_plain = |byte: u8| byte >= b' ' && byte != b'"' && byte != b'\\' && !(is_latin1 && byte > b'~');
+        match *bytes {
+            // Most strings are the names of registers, and a copy of fixed size needs no call.
+            [a] if is_plain(a) => self.0.extend([b'"', a, b'"']),
+            [a, b] if is_plain(a) && is_plain(b) => self.0.extend([b'"', a, b, b'"']),
+            [a, b, c] if is_plain(a) && is_plain(b) && is_plain(c) => self.0.extend([b'"', a, b, c, b'"']),
+            _ => {
+                self.0.push(b'"');
+                bytes.iter().for_each(|&byte| if is_plain(byte) { self.0.push(byte) } else { self.escape(byte) });
+                self.0.push(b'"');
             }
         }
-        self.0.push(b'"');
         self
     }
 

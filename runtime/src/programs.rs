@@ -149,11 +149,12 @@ impl Programs {
         Ok(Ready { cache, fingerprint, depends_on_files })
     }
 
-    /// Takes note of what a code cache weighs now that guests have run in it.
-    pub(crate) fn weigh(&self, cache: &Arc<CodeCache>, regions: u64) {
+    /// Takes note of what a code cache weighs now that guests have run in it, and gives that weight.
+    pub(crate) fn weigh(&self, cache: &Arc<CodeCache>, regions: u64) -> usize {
         let Target { machine, image, config, .. } = cache.target();
         let weight = cache.footprint() + (1 + regions as usize) * MAPPING_WEIGHT;
         lock(&self.code).put((machine, Arc::clone(image), *config), Arc::clone(cache), weight);
+        weight
     }
 
     /// The contents of a file that a job's `load` names.

@@ -128,8 +128,7 @@ impl Runner {
             let steps = outcome.steps + u64::from(outcome.status == Status::Fault);
             recent.steps_until_weighing = recent.steps_until_weighing.checked_sub(steps).unwrap_or_else(|| {
                 let executor = guest.executor();
-                self.programs.weigh(executor.cache(), executor.stats().regions);
-                let weight = recent.weight.max(executor.cache().footprint());
+                let weight = recent.weight.max(self.programs.weigh(executor.cache(), executor.stats().regions));
                 self.recent_weight += weight - std::mem::replace(&mut recent.weight, weight);
                 STEPS_BETWEEN_WEIGHINGS
             });

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use tempfile::TempPath;
 
@@ -54,6 +54,14 @@ pub fn is_dash(path: &Path) -> bool {
 /// The folder that holds `path`.
 pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// The relative path from one folder to another, which is empty if they are the same.
+pub fn path_between(from: &Path, to: &Path) -> Result<PathBuf, Error> {
+    let real = |path: &Path| path.canonicalize().map_err(Error::reading(path));
+    let (from, to) = (real(from)?, real(to)?);
+    let shared = from.components().zip(to.components()).take_while(|(a, b)| a == b).count();
+    Ok(from.components().skip(shared).map(|_| Component::ParentDir).chain(to.components().skip(shared)).collect())
 }
 
 /// Whether two paths lead to one regular file, or would once it is made.

@@ -45,6 +45,18 @@ fn programs_and_folders_become_jobs_in_order_of_their_names() {
 }
 
 #[test]
+fn jobs_files_and_programs_run_in_the_order_given() {
+    let job = r#"{"program": "p.fal"}"#;
+    let folder = Folder::with(&[("a/p.fal", "HLT"), ("a/one.jsonl", job), ("q.fal", "HLTB"), ("far.jsonl", job)]);
+    folder
+        .write("a/two.txt", format!("\u{feff}{job}\r\n").encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+    let ran = folder.davit("batch a/one.jsonl a/two.txt q.fal").exits(0);
+    assert_eq!(field(&ran.stdout, "id"), ["1", "2", "q.fal"]);
+    assert_eq!(field(&ran.stdout, "exit_code"), [0, 0, 1]);
+    folder.davit("batch a/one.jsonl far.jsonl").exits(2).tells("one folder");
+}
+
+#[test]
 fn junit_keeps_users_text_as_text() {
     let folder = Folder::with(&[]);
     let jobs = [

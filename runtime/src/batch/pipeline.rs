@@ -174,7 +174,7 @@ impl<'a, 'r> Pipeline<'a, 'r> {
                 }
                 !self.should_stop()
             };
-            let Some(done) = worker.run(item, block.epoch, &mut pause)? else { break };
+            let Some(done) = worker.run(item, &mut pause)? else { break };
             worker.add(&mut piece, item, done)?;
             if !items.is_empty() && began.elapsed() > TURN {
                 self.hand_back(&block, &mut items, scope);

@@ -81,6 +81,7 @@ impl<'a> Results<'a> {
         if self.kept.results > 0 {
             return Ok(());
         }
+        self.journal.iter().for_each(Journal::remove);
         let header = self.shard.filter(|_| self.bytes == 0).map(|shard| Frame::new(shard, None).to_line());
         self.write(&header.unwrap_or_default()).map_err(BatchError::Write)
     }
@@ -121,7 +122,6 @@ impl<'a> Results<'a> {
             if file.metadata()?.len() != self.kept.bytes {
                 file.set_len(self.kept.bytes)?;
             }
-            self.journal.iter().filter(|_| self.kept.vouched == 0).for_each(Journal::remove);
         }
         if self.journal.is_some() || self.shard.is_some() {
             self.bytes += bytes.len() as u64;

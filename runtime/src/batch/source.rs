@@ -17,7 +17,7 @@ const MOST_BYTES: usize = 256 << 10;
 pub(super) struct Block {
     /// How many jobs came before it.
     pub(super) first: u64,
-    pub(super) epoch: Epoch,
+    epoch: Epoch,
     entries: Vec<Entry>,
     text: String,
     kept: Vec<u8>,
@@ -39,6 +39,7 @@ pub(super) struct Item<'a> {
     /// Its line.
     pub(super) number: u64,
     pub(super) blank_before: u64,
+    pub(super) epoch: Epoch,
     /// `None` if it is too long.
     pub(super) text: Option<&'a str>,
     /// The result that an earlier run left for it, with its newline.
@@ -57,6 +58,7 @@ impl Block {
             position: self.first + index as u64,
             number,
             blank_before,
+            epoch: self.epoch,
             text,
             kept: (!kept.is_empty()).then_some(kept),
         }

@@ -44,6 +44,8 @@ impl Waiting {
             spilled = self.spill(&mut piece).ok();
             self.cannot_spill = spilled.is_none();
         }
+        // Room was made for a whole block, of which its thread may have run one job.
+        piece.texts.results.shrink_to(2 * piece.texts.results.len());
         let memory = size_of::<Held>() + piece.texts.all().iter().map(|text| text.capacity()).sum::<usize>();
         self.memory += memory;
         self.pieces.insert(piece.first, Held { piece, spilled, memory });

@@ -10,7 +10,7 @@ use super::reports::Wanted;
 use super::source::Item;
 use crate::job::{self, Job, Literal, Parsed, Rejected};
 use crate::outcome::{Outcome, Status};
-use crate::programs::{Epoch, Given, Programs};
+use crate::programs::{Given, Programs};
 use crate::report;
 use crate::runner::Runner;
 
@@ -56,7 +56,6 @@ impl<'a> Worker<'a> {
     pub(super) fn run<'i>(
         &mut self,
         item: Item<'i>,
-        epoch: Epoch,
         pause: &mut dyn FnMut(Pause) -> bool,
     ) -> Result<Option<Done<'i>>, Foreign> {
         let line_number = || itoa::Buffer::new().format(item.number).to_owned();
@@ -65,12 +64,7 @@ impl<'a> Worker<'a> {
                 job::fill_in(&mut job, self.plan.defaults);
                 let has_own_id = job.id.is_some();
                 job.id.get_or_insert_with(line_number);
-                // A bug in davit that one job meets must not cost the others.
-                let attempt = panic::catch_unwind(AssertUnwindSafe(|| self.execute(item, &job, code, epoch, pause)));
-                let (outcome, fingerprint) = attempt.unwrap_or_else(|_| {
-                    self.runner = Runner::new(Arc::clone(&self.plan.programs));
-                    Ok((report::failure(&job, "davit failed on this job, which is a bug in davit".to_owned()), 0))
-                })?;
+                let (outcome, fingerprint) = self.contain(item, &job, code, pause)?;
                 job.id.take_if(|_| !has_own_id);
                 Done { job: Some(job), code, outcome, fingerprint }
             }
@@ -80,15 +74,39 @@ impl<'a> Worker<'a> {
         Ok((done.outcome.status != Status::Interrupted).then_some(done))
     }
 
+    /// A bug in davit that one job meets must not cost the others.
+    fn contain(
+        &mut self,
+        item: Item<'_>,
+        job: &Job,
+        code: Option<Literal<'_>>,
+        pause: &mut dyn FnMut(Pause) -> bool,
+    ) -> Result<(Outcome, u32), Foreign> {
+        let mut is_paused = false;
+        let mut pause = |why| {
+            is_paused = true;
+            let go_on = pause(why);
+            is_paused = false;
+            go_on
+        };
+        panic::catch_unwind(AssertUnwindSafe(|| self.execute(item, job, code, &mut pause))).unwrap_or_else(|cause| {
+            // A panic in a pause is the caller's writer's, not the job's.
+            if is_paused {
+                panic::resume_unwind(cause);
+            }
+            self.runner = Runner::new(Arc::clone(&self.plan.programs));
+            Ok((report::failure(job, "davit failed on this job, which is a bug in davit".to_owned()), 0))
+        })
+    }
+
     fn execute(
         &mut self,
         item: Item<'_>,
         job: &Job,
         code: Option<Literal<'_>>,
-        epoch: Epoch,
         pause: &mut dyn FnMut(Pause) -> bool,
     ) -> Result<(Outcome, u32), Foreign> {
-        let started = match self.runner.start(job, code.map(Given::Literal), epoch, || _ = pause(Pause::Loading)) {
+        let started = match self.runner.start(job, code.map(Given::Literal), item.epoch, || _ = pause(Pause::Loading)) {
             Ok(started) => started,
             Err(message) => return Ok((report::failure(job, message), 0)),
         };

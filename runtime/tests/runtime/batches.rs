@@ -128,6 +128,22 @@ fn a_full_disk_ends_the_batch_with_a_prefix_of_its_results() {
     assert!(run(&batch(1), &jobs).as_bytes().starts_with(&disk));
 }
 
+#[test]
+#[should_panic(expected = "broken")]
+fn a_panic_in_the_callers_writer_is_the_callers() {
+    struct Broken;
+    impl Write for Broken {
+        fn write(&mut self, _: &[u8]) -> io::Result<usize> {
+            panic!("broken")
+        }
+        fn flush(&mut self) -> io::Result<()> {
+            Ok(())
+        }
+    }
+    let jobs = lines([json!({"source": "HLTG"}), json!({"source": ENDLESS, "max_steps": u64::MAX})]);
+    let _ = batch(1).run(jobs.as_bytes(), Results::stream(Broken, None));
+}
+
 #[cfg(unix)]
 #[test]
 fn confinement_covers_programs_data_and_includes() {

@@ -47,7 +47,7 @@ fn mixed_jobs(count: usize) -> String {
         0 => "\n{\"oops\n".to_owned(),
         1 => lines([json!({"source": ENDLESS, "set": {"R0": rng.i32(..)}, "max_steps": rng.u32(..100_000)})]),
         2..10 => lines([
-            json!({"machine": "fml", "source": "MOV x s\nHLT", "set": {"x": rng.i64(..)}, "memory": rng.u8(1..)}),
+            json!({"machine": "fml", "source": "MOV x s\nHLT", "set": {"x": rng.i64(..)}, "memory": rng.u8(1..), "stack": 9}),
         ]),
         10..20 => lines([json!({"machine": "shorthand", "source": "sys 1", "set": {"r0": rng.u8(..)}})]),
         _ => lines([json!({"source": SUM, "set": {"B": rng.u8(1..)}, "expect": {"regs": {"A": 55}}})]),

@@ -68,7 +68,8 @@ fn a_journal_vouches_only_for_the_same_jobs_files_and_results() {
     // A journal is kept only of work that is worth it, however fast this computer is.
     let mut jobs = String::new();
     while !journal.exists() {
-        jobs += &lines([json!({"program": "p.fal", "max_steps": 4_000_000 << jobs.lines().count()})]);
+        jobs += &lines([json!({"program": "p.fal", "max_steps": 4_000_000u64 << jobs.lines().count()})]);
+        assert!(jobs.lines().count() < 8, "no journal after half a billion steps");
         resume(&batch, &jobs, &path, None).unwrap();
     }
     let (count, whole) = (jobs.lines().count() as u64, fs::read_to_string(&path).unwrap());

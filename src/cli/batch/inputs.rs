@@ -1,5 +1,6 @@
-//! What a batch is given: a jobs file, or programs and folders of them.
+//! What a batch is given: jobs files, programs and folders of them.
 
+use std::collections::VecDeque;
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -10,7 +11,7 @@ use davit_runtime::job::{Code, Job};
 
 use crate::cli::exit::{Error, style, tell};
 use crate::cli::figures::counted;
-use crate::cli::output::{folder_of, is_dash};
+use crate::cli::output::{folder_of, is_dash, path_between};
 
 const JOBS_EXTENSIONS: [&str; 3] = ["jsonl", "ndjson", "json"];
 const PROGRAM_EXTENSIONS: [&str; 6] = ["asm", "s", "fal", "fml", "bin", "blueprint"];
@@ -22,64 +23,112 @@ pub struct Jobs {
     pub folder: PathBuf,
     /// Their size in bytes. That of a stream is not known.
     pub size: Option<u64>,
-    /// The programs, if the jobs were made from those.
+    /// The jobs files, and the programs that were made into jobs.
+    pub files: Vec<PathBuf>,
     pub programs: Vec<PathBuf>,
 }
 
+type Reader = Box<dyn Read + Send>;
+
 impl Jobs {
+    /// The jobs of all inputs, one after another. A program is a job that has its path as its id.
     pub fn open(inputs: &[PathBuf]) -> Result<Jobs, Error> {
-        match (inputs, inputs.iter().find(|path| is_jobs_file(path))) {
-            (_, None) => Jobs::of_programs(inputs),
-            ([_], Some(path)) if is_dash(path) => Ok(Jobs::new(io::stdin(), Path::new("."), None)),
-            ([_], Some(path)) => {
-                let file = File::open(path).map_err(Error::reading(path))?;
-                let size = file.metadata().ok().filter(|metadata| metadata.is_file()).map(|metadata| metadata.len());
-                let is_stream = size.is_none() || path.starts_with("/dev/stdin") || path.starts_with("/dev/fd");
-                Ok(Jobs::new(file, if is_stream { Path::new(".") } else { folder_of(path) }, size))
-            }
-            (_, Some(path)) => Err(Error::Usage(format!(
-                "{} is a jobs file, and must be the only input; to run several, join them with `cat`",
-                path.display()
-            ))),
-        }
-    }
-
-    fn new(reader: impl Read + Send + 'static, folder: &Path, size: Option<u64>) -> Jobs {
-        Jobs { lines: Lines::new(reader), folder: folder.to_owned(), size, programs: Vec::new() }
-    }
-
-    /// A job for each program, with its path as its id.
-    fn of_programs(inputs: &[PathBuf]) -> Result<Jobs, Error> {
-        let (mut programs, mut others) = (Vec::new(), Vec::new());
+        let files: Vec<_> = inputs.iter().filter(|path| is_jobs_file(path)).cloned().collect();
+        let folder = files.first().map_or(Path::new("."), |first| folder_of_jobs(first)).to_owned();
+        let (mut parts, mut size, mut programs) = (VecDeque::new(), Some(0), Vec::new());
         for path in inputs {
-            if fs::metadata(path).map_err(Error::reading(path))?.is_dir() {
-                search(path, &mut programs, &mut others)?;
+            let (reader, bytes) = if files.contains(path) {
+                let opened = open_jobs(path)?;
+                if *path != files[0] && path_between(&folder, folder_of_jobs(path))? != Path::new("") {
+                    let (first, other) = (files[0].display(), path.display());
+                    return Err(Error::Usage(format!("the jobs files {first} and {other} must be in one folder")));
+                }
+                opened
             } else {
-                programs.push(path.clone());
-            }
+                let (way_here, found) = (path_between(&folder, Path::new("."))?, programs_at(path)?);
+                let text: String = found.iter().map(|program| job_line(program, &way_here)).collect();
+                programs.extend(found);
+                let bytes = text.len() as u64;
+                (Box::new(io::Cursor::new(text)) as Reader, Some(bytes))
+            };
+            parts.push_back(reader);
+            size = size.zip(bytes).map(|(size, bytes)| size + bytes);
         }
-        let extensions = PROGRAM_EXTENSIONS.map(|extension| format!(".{extension}")).join(" ");
-        if programs.is_empty() {
-            return Err(Error::Usage(format!(
-                "found no programs; in a folder, those are the files ending in {extensions}"
-            )));
-        }
-        if let Some(first) = others.first() {
-            let files = counted(others.len() as u64, "file");
-            tell(format_args!(
-                "{0}note{0:#}: passed over {files}, such as {first:?}, not ending in {extensions}",
-                style::NOTICE
-            ));
-        }
-        let line = |path: &PathBuf| {
-            let mut job = Job::new(Code::File(path.clone()));
-            job.id = Some(path.display().to_string());
-            format!("{job}\n")
+        let lines = match parts.pop_front_if(|_| inputs.len() == 1) {
+            Some(only) => Lines::new(only),
+            None => Lines::new(Joined::new(parts)),
         };
-        let text: String = programs.iter().map(line).collect();
-        let size = Some(text.len() as u64);
-        Ok(Jobs { programs, ..Jobs::new(io::Cursor::new(text), Path::new("."), size) })
+        Ok(Jobs { lines, folder, size, files, programs })
     }
+}
+
+/// Reads files in turn, each in its own encoding and with its last line ended.
+struct Joined {
+    current: Reader,
+    rest: VecDeque<Reader>,
+    is_mid_line: bool,
+}
+
+impl Joined {
+    fn new(rest: VecDeque<Reader>) -> Joined {
+        Joined { current: Box::new(io::empty()), rest, is_mid_line: false }
+    }
+}
+
+impl Read for Joined {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let count = self.current.read(buffer)?;
+            if count > 0 || buffer.is_empty() {
+                self.is_mid_line = buffer[..count].last().map_or(self.is_mid_line, |&last| last != b'\n');
+                return Ok(count);
+            }
+            let Some(next) = self.rest.pop_front() else { return Ok(0) };
+            let line_end: &[u8] = if self.is_mid_line { b"\n" } else { b"" };
+            self.current = Box::new(line_end.chain(text::decoding_reader(next)));
+        }
+    }
+}
+
+fn open_jobs(path: &Path) -> Result<(Reader, Option<u64>), Error> {
+    if is_dash(path) {
+        return Ok((Box::new(io::stdin()), None));
+    }
+    let file = File::open(path).map_err(Error::reading(path))?;
+    let size = file.metadata().ok().filter(|metadata| metadata.is_file()).map(|metadata| metadata.len());
+    Ok((Box::new(file), size))
+}
+
+/// The paths in a stream start from the current folder.
+fn folder_of_jobs(path: &Path) -> &Path {
+    let is_stream = is_dash(path) || !path.is_file() || path.starts_with("/dev/stdin") || path.starts_with("/dev/fd");
+    if is_stream { Path::new(".") } else { folder_of(path) }
+}
+
+fn job_line(program: &Path, way_here: &Path) -> String {
+    let mut job = Job::new(Code::File(way_here.join(program)));
+    job.id = Some(program.display().to_string());
+    format!("{job}\n")
+}
+
+/// The program at `path`, or those under it.
+fn programs_at(path: &Path) -> Result<Vec<PathBuf>, Error> {
+    if !fs::metadata(path).map_err(Error::reading(path))?.is_dir() {
+        return Ok(vec![path.to_owned()]);
+    }
+    let (mut programs, mut others) = (Vec::new(), Vec::new());
+    search(path, &mut programs, &mut others)?;
+    let extensions = PROGRAM_EXTENSIONS.map(|extension| format!(".{extension}")).join(" ");
+    if programs.is_empty() {
+        return Err(Error::Usage(format!("{} has no programs: no file in it ends in {extensions}", path.display())));
+    }
+    if let Some(first) = others.first() {
+        let (files, notice) = (counted(others.len() as u64, "file"), style::NOTICE);
+        tell(format_args!(
+            "{notice}note{notice:#}: passed over {files}, such as {first:?}, not ending in {extensions}"
+        ));
+    }
+    Ok(programs)
 }
 
 /// Whether a file holds jobs rather than a program, by its extension or else by its start.

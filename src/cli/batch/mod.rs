@@ -4,7 +4,7 @@ pub mod inputs;
 mod progress;
 
 use std::io::{self, IsTerminal};
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use clap::Args;
@@ -15,7 +15,7 @@ use self::inputs::Jobs;
 use self::progress::Progress;
 use super::exit::{Error, Exit, style, tell};
 use super::options::{EngineOptions, GuestOptions, LoadOptions, MachineOptions, ResultOptions};
-use super::output::{self, NewFile, Stdout};
+use super::output::{self, NewFile, Stdout, path_between};
 use super::{figures, interrupt};
 
 const EXAMPLES: &str = "\
@@ -31,7 +31,7 @@ Examples:
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Batch {
-    /// A file with a JSON job on each line, or - for standard input; or else programs and folders of programs
+    /// Files with a JSON job on each line (- is standard input), programs, and folders of programs
     #[arg(required = true, value_name = "JOBS")]
     inputs: Vec<PathBuf>,
     /// Write the results to this file
@@ -131,9 +131,9 @@ impl Batch {
         }
         let outputs: Vec<_> = [&self.output, &self.junit, &self.record].into_iter().flatten().collect();
         for (index, path) in outputs.iter().enumerate() {
-            // A recording replaces the jobs file only once it is whole, but that of a shard would lack jobs.
-            let may_replace_jobs = self.record.as_ref() == Some(path) && self.shard.is_none();
-            let jobs_file = self.inputs.iter().filter(|_| jobs.programs.is_empty() && !may_replace_jobs);
+            // A recording replaces the jobs file only once it is whole, and if it has just the same jobs.
+            let may_replace_jobs = self.record.as_ref() == Some(path) && self.shard.is_none() && self.inputs.len() == 1;
+            let jobs_file = jobs.files.iter().filter(|_| !may_replace_jobs);
             let jobs_file = jobs_file.map(|path| if output::is_dash(path) { Path::new("/dev/stdin") } else { path });
             let others = jobs.programs.iter().chain(outputs[..index].iter().copied()).map(PathBuf::as_path);
             jobs_file.chain(others).try_for_each(|other| output::keep_apart(path, other))?;
@@ -167,12 +167,4 @@ impl Batch {
         }
         Ok(())
     }
-}
-
-/// The relative path from one folder to another, which is empty if they are the same.
-fn path_between(from: &Path, to: &Path) -> Result<PathBuf, Error> {
-    let real = |path: &Path| path.canonicalize().map_err(Error::reading(path));
-    let (from, to) = (real(from)?, real(to)?);
-    let shared = from.components().zip(to.components()).take_while(|(a, b)| a == b).count();
-    Ok(from.components().skip(shared).map(|_| Component::ParentDir).chain(to.components().skip(shared)).collect())
 }
