@@ -257,6 +257,18 @@ impl<'a> Builder<'a> {
         self.defer_if(wrong, Reason::Guess);
     }
 
+    /// Guesses that a signed division has a positive divisor and no negative dividend, which makes it a quick one.
+    /// Division by a constant is quick anyway.
+    pub fn guess_unsigned_division(&mut self, dividend: Value, divisor: Value) {
+        if self.known(divisor).is_some() {
+            return;
+        }
+        for (cond, value) in [(Cond::SGE, dividend), (Cond::SGT, divisor)] {
+            let holds = self.compare(cond, value, 0);
+            self.guess(holds);
+        }
+    }
+
     /// Says that the instruction looks like a call or a return.
     pub fn link(&mut self, link: Link) {
         self.link = link;

@@ -192,10 +192,7 @@ fn function(b: &mut Builder<'_>, row: &Row, x: Value, y: Value, dialect: Dialect
 }
 
 fn divide(b: &mut Builder<'_>, op: BinOp, x: Value, y: Value) -> Value {
-    // For a positive divisor and a dividend that is not negative, every rounding is the quick unsigned one.
-    let (is_natural, is_positive) = (b.compare(Cond::SGE, x, 0), b.compare(Cond::SGT, y, 0));
-    b.guess(is_natural);
-    b.guess(is_positive);
+    b.guess_unsigned_division(x, y);
     b.binary(op, x, y)
 }
 

@@ -143,12 +143,26 @@ fn write(b: &mut Builder<'_>, mode: Mode, offset: u8, value: Value) {
 }
 
 fn checked(b: &mut Builder<'_>, op: BinOp, x: Value, y: Value) -> Value {
+    // Checking that the operands are small is quicker than checking the result, and it settles later checks too.
+    let bound = match (op, b.known(x).or(b.known(y))) {
+        (BinOp::Mul, None) => Some(1 << 31),
+        (BinOp::Mul, Some(factor)) => (factor < 1 << 31).then(|| (1 << 60) / factor.max(1)),
+        (_, None) => Some(1 << 62),
+        (_, Some(_)) => None,
+    };
+    for (operand, bound) in [x, y].into_iter().zip(bound.into_iter().cycle()) {
+        if b.known(operand).is_none() {
+            let is_small = b.compare(Cond::ULT, operand, bound as i64);
+            b.guess(is_small);
+        }
+    }
     let overflows = b.overflows(op, x, y);
     b.fault_if(overflows, Fault::Overflow);
     b.binary(op, x, y)
 }
 
 fn divide(b: &mut Builder<'_>, op: BinOp, x: Value, y: Value) -> Value {
+    b.guess_unsigned_division(x, y);
     let is_zero = b.is_zero(y);
     b.fault_if(is_zero, Fault::DivideByZero);
     if matches!(op, BinOp::Div(_)) {

@@ -1,14 +1,17 @@
 //! Finds the registers that hold the same number whenever a block begins.
 
+use super::context::Context;
 use crate::{
-    Assume, Block, BlockId, Constants, Edge, End, Insts, Layout, MAX_REGISTERS, Op, Range, Ranges, Region, Role, Value,
+    Assume, Block, BlockId, Constants, Edge, End, Insts, Layout, MAX_REGISTERS, Op, Range, Ranges, Reg, Region, Role,
+    Value,
 };
 
 /// Adds to what each block knows. The search is optimistic: an edge counts only once it is seen to be possible.
-pub(super) fn propagate(region: &mut Region, layout: &Layout) {
+pub(super) fn propagate(region: &mut Region, &Context { layout, .. }: &Context<'_>) {
     let mut flow = Flow { known: vec![None; region.blocks.len()], changed: vec![false; region.blocks.len()] };
-    let empty_stacks: Constants =
-        layout.regs().filter(|&reg| layout.register(reg).role == Role::Depth).map(|reg| (reg, 0)).collect();
+    let is_depth =
+        |&reg: &Reg| layout.register(reg).role == Role::Depth || layout.stack.is_some_and(|it| it.pointer == reg);
+    let empty_stacks: Constants = layout.regs().filter(is_depth).map(|reg| (reg, 0)).collect();
     for entry in &region.entries {
         match entry.assume {
             Assume::Nothing => flow.meet(entry.block, &[]),
@@ -38,7 +41,7 @@ struct Flow {
 }
 
 impl Flow {
-    fn meet(&mut self, id: BlockId, incoming: &[(crate::Reg, u64)]) {
+    fn meet(&mut self, id: BlockId, incoming: &[(Reg, u64)]) {
         let before = self.known[id.index()].as_ref().map(Vec::len);
         let known = self.known[id.index()].get_or_insert_with(|| incoming.to_vec());
         known.retain(|fact| incoming.contains(fact));

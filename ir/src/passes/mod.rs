@@ -10,6 +10,7 @@ mod dead;
 mod fold;
 mod grow;
 mod select;
+mod sink;
 mod stores;
 mod switches;
 mod watch;
@@ -24,37 +25,56 @@ use grow::Growth;
 ///
 /// Returns the cells of memory that the region writes without a check. No code may be compiled from them later.
 pub fn optimise(region: &mut Region, cx: &Context<'_>, observe: &mut dyn FnMut(Pass, &mut Region)) -> CellSet {
-    let mut run = |region: &mut Region, pass: Pass, transform: &dyn Fn(&mut Region)| {
-        if cx.passes.contains(pass) {
-            transform(region);
-            observe(pass, region);
-        }
-    };
-    let simplify = |region: &mut Region, run: &mut dyn FnMut(&mut Region, Pass, &dyn Fn(&mut Region))| {
-        grow::join(region, cx, Growth::Chains);
-        run(region, Pass::Fold, &|_| {});
-        run(region, Pass::Dead, &|region| dead::remove(region, cx));
-    };
-
-    simplify(region, &mut run);
-    run(region, Pass::Constants, &|region| constants::propagate(region, cx.layout));
-    run(region, Pass::Thread, &|region| grow::join(region, cx, Growth::Threads));
-    simplify(region, &mut run);
-    run(region, Pass::Select, &|region| {
+    let mut pipeline = Pipeline { region, cx, observe };
+    pipeline.simplify();
+    pipeline.run(Pass::Constants, constants::propagate);
+    pipeline.run(Pass::Thread, |region, cx| grow::join(region, cx, Growth::Threads));
+    pipeline.simplify();
+    pipeline.run(Pass::Select, |region, cx| {
         while select::convert(region, cx) {
             grow::join(region, cx, Growth::Chains);
         }
     });
-    run(region, Pass::Paths, &|region| {
-        [Growth::Paths, Growth::Tails, Growth::Paths].into_iter().for_each(|growth| grow::join(region, cx, growth));
-    });
-    run(region, Pass::Unroll, &|region| grow::unroll(region, cx));
-    run(region, Pass::Constants, &|region| constants::propagate(region, cx.layout));
-    simplify(region, &mut run);
+    for growth in [Growth::Paths, Growth::Tails, Growth::Paths] {
+        pipeline.run(Pass::Paths, |region, cx| grow::join(region, cx, growth));
+    }
+    pipeline.run(Pass::Unroll, grow::unroll);
+    pipeline.run(Pass::Constants, constants::propagate);
+    pipeline.simplify();
 
     // From here on nothing may be folded: a check protects the stores after it, and a lazy store relies on a later one.
-    let unchecked = watch::check_stores(region, cx);
-    run(region, Pass::Watch, &|_| {});
-    run(region, Pass::Stores, &|region| stores::make_lazy(region, cx.layout));
+    let unchecked = watch::check_stores(pipeline.region, cx);
+    pipeline.ran(Pass::Watch);
+    pipeline.run(Pass::Sink, sink::reads);
+    pipeline.run(Pass::Stores, stores::make_lazy);
     unchecked
+}
+
+struct Pipeline<'a> {
+    region: &'a mut Region,
+    cx: &'a Context<'a>,
+    observe: &'a mut dyn FnMut(Pass, &mut Region),
+}
+
+impl Pipeline<'_> {
+    fn run(&mut self, pass: Pass, transform: impl FnOnce(&mut Region, &Context<'_>)) {
+        if self.cx.passes.contains(pass) {
+            transform(self.region, self.cx);
+        }
+        self.ran(pass);
+    }
+
+    fn ran(&mut self, pass: Pass) {
+        if self.cx.passes.contains(pass) {
+            (self.observe)(pass, self.region);
+        }
+    }
+
+    /// Joining chains of blocks is not optional, but the folding and forwarding on the way are.
+    fn simplify(&mut self) {
+        grow::join(self.region, self.cx, Growth::Chains);
+        self.ran(Pass::Fold);
+        self.ran(Pass::Forward);
+        self.run(Pass::Dead, dead::remove);
+    }
 }

@@ -1,6 +1,7 @@
 //! Finds the stores that a block itself overwrites or pops. Only an edge in between still has to make them.
 
 use super::alias::Access;
+use super::context::Context;
 use crate::{Block, Layout, Op, Ranges, Region};
 
 /// An overwritten store is made at once if more edges than this would each need a copy of it.
@@ -9,8 +10,8 @@ const MAX_COPIES: u32 = 2;
 /// The most stores that wait to be overwritten. Each access is compared with them all.
 const MAX_CANDIDATES: usize = 32;
 
-pub(super) fn make_lazy(region: &mut Region, layout: &Layout) {
-    region.blocks.iter_mut().for_each(|block| in_block(block, layout));
+pub(super) fn make_lazy(region: &mut Region, cx: &Context<'_>) {
+    region.blocks.iter_mut().for_each(|block| in_block(block, cx.layout));
 }
 
 /// A store that nothing may have read or partly overwritten yet.

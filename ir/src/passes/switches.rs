@@ -27,6 +27,8 @@ pub enum Pass {
     Unroll,
     /// Checks neighbouring stores for code at once, and stores to fixed addresses while compiling.
     Watch,
+    /// Reads each register and cell as late as possible.
+    Sink,
     /// Leaves out stores that are overwritten or popped before anything reads them.
     Stores,
     /// Keeps guest registers in host registers from block to block.
@@ -35,9 +37,9 @@ pub enum Pass {
 
 impl Pass {
     /// Every pass, in the order in which they first act.
-    pub const ALL: [Pass; 13] = {
+    pub const ALL: [Pass; 14] = {
         use Pass::*;
-        [Inline, Guess, Fold, Forward, Dead, Constants, Thread, Select, Paths, Unroll, Watch, Stores, Registers]
+        [Inline, Guess, Fold, Forward, Dead, Constants, Thread, Select, Paths, Unroll, Watch, Sink, Stores, Registers]
     };
 
     /// The pass that [`Display`](fmt::Display) gives this name.

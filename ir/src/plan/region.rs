@@ -14,6 +14,9 @@ use crate::{Assume, BinOp, Block, BlockId, Cond, Edge, End, Entry, Inst, Insts, 
 /// A computed jump with more targets than this becomes a switch. The others compare with each, likeliest first.
 const MAX_COMPARED: usize = 4;
 
+/// The most instructions of a part that guess wrongly before none may guess.
+const MAX_WRONG_GUESSES: usize = 3;
+
 /// What to plan.
 #[derive(Clone, Copy)]
 pub struct Request<'a> {
@@ -42,8 +45,13 @@ pub struct Plan {
 
 impl Plan {
     /// Plans one region.
-    pub fn new(request: Request<'_>, lifter: &mut Lifter<'_>) -> Plan {
+    pub fn new(mut request: Request<'_>, lifter: &mut Lifter<'_>) -> Plan {
         let Request { profile, part, start, .. } = request;
+        // One wrong guess hides those after it. Rather than compile once for each, a part soon gives them all up.
+        let is_cautious = |pc| profile.site(pc).is_some_and(|site| site.cautious);
+        if part.members.iter().filter(|&&pc| is_cautious(pc)).count() > MAX_WRONG_GUESSES {
+            request.passes = request.passes.without(Pass::Guess);
+        }
         let mut planner = Planner {
             request,
             lifter,
@@ -56,7 +64,6 @@ impl Plan {
             covered: FxHashSet::default(),
             plan: Plan { region: Region::default(), cells: Vec::new(), neighbours: FxHashSet::default() },
         };
-        let is_cautious = |pc| profile.site(pc).is_some_and(|site| site.cautious);
         let assume = |pc| match pc {
             _ if is_cautious(pc) || part.entries.contains(&pc) => Assume::Nothing,
             _ if pc == start => Assume::Start,

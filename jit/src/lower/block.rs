@@ -5,7 +5,8 @@ use std::mem::offset_of;
 use cranelift_codegen::ir::InstBuilder;
 use cranelift_codegen::ir::condcodes::IntCC;
 use davit_ir::{
-    Block, BlockId, Edge, End, Frame, Inst, MAX_REGISTERS, Op, Range, Ranges, Reason, Reg, Scratch, Ty, Value,
+    BinOp, Block, BlockId, Edge, End, Frame, Inst, Insts, MAX_REGISTERS, Op, Range, Ranges, Reason, Reg, Scratch, Ty,
+    Value,
 };
 
 use super::demand::{self, Demand};
@@ -77,6 +78,8 @@ impl BlockLowerer<'_, '_> {
             _ if demand < Demand::MainPath => {}
             // These are made anew at each use, where Cranelift can merge them into the instruction that uses them.
             Op::Const(_) | Op::Compare(..) => {}
+            // An offset often ends up in an address, and then needs no instruction.
+            Op::Binary(BinOp::Add, _, offset) if self.insts.constant(offset).is_some() => {}
             Op::Get(reg) => {
                 let value = self.held(reg);
                 self.define(result, value);

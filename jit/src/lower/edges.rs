@@ -101,8 +101,11 @@ impl BlockLowerer<'_, '_> {
 
         let is_enough =
             self.f.b.ins().icmp_imm_s(IntCC::SignedGreaterThanOrEqual, fuel, convention.needs as i64 + debt);
-        let low = self.f.b.create_block();
-        self.f.b.ins().brif(is_enough, block, &args, low, &[]);
+        // Going to the exit by way of a block that is not cold lets the check itself be the jump back.
+        let (relay, low) = (self.f.b.create_block(), self.f.b.create_block());
+        self.f.b.ins().brif(is_enough, block, &args, relay, &[]);
+        self.f.b.switch_to_block(relay);
+        self.f.b.ins().jump(low, &[]);
         let pc = self.f.region.block(to).pc;
         self.detour(low, true, |this| this.finish_exit(ExitKind::Fuel(pc), fuel, debt));
     }

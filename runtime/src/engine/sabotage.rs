@@ -4,15 +4,17 @@ use davit_ir::passes::Pass;
 use davit_ir::{Lifted, Region};
 use davit_jit::Exit;
 
+type Rewrite<T> = fn(&mut T);
+
 /// Planted bugs. They act only in a build with the feature `sabotage`, which only tests turn on.
 #[derive(Clone, Copy, Debug)]
 pub struct Sabotage {
     /// Rewrites each instruction that is lifted, for the IR interpreter and for native code.
-    pub lifted: Option<fn(&mut Lifted)>,
+    pub lifted: Option<Rewrite<Lifted>>,
     /// Rewrites a region after each run of a pass, if that pass is on.
-    pub after_pass: Option<(Pass, fn(&mut Region))>,
+    pub after_pass: Option<(Pass, Rewrite<Region>)>,
     /// Rewrites the record of each exit.
-    pub exit: Option<fn(&mut Exit)>,
+    pub exit: Option<Rewrite<Exit>>,
     /// Enters native code without looking whether the guest's code has changed.
     pub trust_code: bool,
     /// Leaves the watch map empty.

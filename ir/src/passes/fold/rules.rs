@@ -1,7 +1,7 @@
 //! Algebra: simpler ways to compute a pure operation whose result is not a constant.
 
 use super::emitter::Emitter;
-use crate::{BinOp, Cond, Insts, Op, Ty, Value};
+use crate::{BinOp, Cond, Insts, Op, Range, Ty, Value};
 
 impl Emitter {
     pub(super) fn rewrite(&mut self, ty: Ty, op: Op) -> Option<Value> {
@@ -99,7 +99,7 @@ impl Emitter {
     /// A comparison is cheaper to branch on than an overflow flag, and narrows the operand's range.
     fn overflows_by_constant(&mut self, op: BinOp, a: Value, number: u64) -> Option<Value> {
         let ty = self.ty(a);
-        let (least, greatest) = crate::Range::any(ty).bounds(true);
+        let (least, greatest) = Range::any(ty).bounds(true);
         let added = match op {
             BinOp::Add => i128::from(ty.signed(number)),
             BinOp::Sub => -i128::from(ty.signed(number)),
