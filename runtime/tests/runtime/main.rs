@@ -1,6 +1,7 @@
 //! Jobs, guests and batches, through the crate's own interface.
 
 mod batches;
+mod engine;
 mod guests;
 mod jobs;
 mod resuming;

@@ -3,7 +3,7 @@
 use davit_ir::passes::{Pass, Passes};
 use davit_runtime::engine::{Executor, Options};
 
-use crate::support::{cache, options, run};
+use super::support::{cache, options, run};
 
 fn optimised(machine: &str, source: &str, passes: Passes) -> String {
     let mut guest = Executor::new(cache(machine, source, Options { passes, hot_steps: 2000, ..options() }), 0);

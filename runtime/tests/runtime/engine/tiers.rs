@@ -4,7 +4,7 @@ use davit_ir::Layout;
 use davit_ir::plan::Partition;
 use davit_runtime::engine::{Engine, Executor, Options};
 
-use crate::support::{cache, native_share, options, run};
+use super::support::{cache, native_share, options, run};
 
 #[test]
 fn waiting_for_the_clock_or_an_input_is_native() {
