@@ -46,7 +46,8 @@ fn a_register_set_before_a_loop_is_a_constant_in_it() {
 
 #[test]
 fn a_truth_value_that_is_tested_at_once_is_threaded() {
-    let source = "again:|RND A|CMP A B|JL yes|MOVI M 0x0|JMPI test|yes:|MOVI M 0x1|test:|TST M M|JEQ again|ADD C A|JMPI again";
+    let source =
+        "again:|RND A|CMP A B|JL yes|MOVI M 0x0|JMPI test|yes:|MOVI M 0x1|test:|TST M M|JEQ again|ADD C A|JMPI again";
     let passes = Passes::ALL.without(Pass::Select).without(Pass::Paths);
     let reads = [passes, passes.without(Pass::Thread)].map(|it| optimised("consolite", source, it).contains("get M"));
     assert_eq!(reads, [false, true]);

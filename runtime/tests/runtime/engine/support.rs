@@ -14,7 +14,7 @@ pub fn options() -> Options {
 pub fn cache(machine: &str, source: &str, options: Options) -> Arc<CodeCache> {
     let loader = Loader { machine: Machine::named(machine), ..Loader::default() };
     let program = loader.source("test", &source.replace('|', "\n"), Path::new("")).unwrap();
-    CodeCache::new(Target::new(program.machine, program.image, Config::default()).unwrap(), options)
+    CodeCache::new(Target::new(program.machine, Arc::new(program.image), Config::default()).unwrap(), options)
 }
 
 /// Runs to `steps`, and checks the state against the reference interpreter's.

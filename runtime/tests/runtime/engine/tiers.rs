@@ -38,7 +38,8 @@ fn a_later_phase_is_compiled_too() {
 
 #[test]
 fn a_long_loop_is_split_into_regions_that_run_one_into_the_next() {
-    let source = format!("again:|{}JMPI again", "ADD A B|XOR B A|MOVI C 0x3|ADD B C|".repeat(Partition::MAX_PART * 5 / 8));
+    let source =
+        format!("again:|{}JMPI again", "ADD A B|XOR B A|MOVI C 0x3|ADD B C|".repeat(Partition::MAX_PART * 5 / 8));
     let mut guest = Executor::new(cache("consolite", &source, Options { verify: false, ..options() }), 0);
     run(&mut guest, 1_000_000);
     assert!(guest.stats().native_steps > 700_000, "{:?}", guest.stats());
@@ -84,7 +85,10 @@ fn a_register_that_the_code_was_specialised_on_may_be_changed_by_the_host() {
 #[test]
 fn a_restored_state_is_watched_anew() {
     // The store hits the loop's own increment once x has counted down to it.
-    let mut guest = Executor::new(cache("fml", "MOV 9000 x|#again|ADD y 1|MOV s y|MOV 7 $x|SUB x 3|MOV s x|JMP again", options()), 0);
+    let mut guest = Executor::new(
+        cache("fml", "MOV 9000 x|#again|ADD y 1|MOV s y|MOV 7 $x|SUB x 3|MOV s x|JMP again", options()),
+        0,
+    );
     run(&mut guest, 6000);
     let copy = guest.state().clone();
     *guest.state_mut() = copy;
