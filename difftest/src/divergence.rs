@@ -152,6 +152,7 @@ impl fmt::Display for Divergence {
         }
         let Some(flags) = &self.flags else { return Ok(()) };
         match self.cured_by.as_slice() {
+            [] if self.ir_after.is_none() => writeln!(f)?,
             [] => write!(f, "\n\nLeaving out a pass does not cure it.")?,
             [pass] => write!(f, "\n\nIt is cured by leaving out the pass `{pass}`.")?,
             passes => write!(f, "\n\nIt is cured by leaving out any of the passes `{}`.", passes.join("`, `"))?,

@@ -10,6 +10,7 @@ mod dialects;
 mod divergence;
 pub mod fuzz;
 mod generate;
+mod locate;
 mod lockstep;
 mod panics;
 mod subject;

@@ -1,5 +1,8 @@
-//! Running an engine beside the reference interpreter, and finding the first step at which they differ.
+//! Running an engine beside the reference interpreter.
 
+use std::ops::Range;
+
+use davit_ir::Stop;
 use davit_runtime::guest::End;
 use davit_runtime::setup::JobError;
 
@@ -7,12 +10,6 @@ use crate::compare::{Place, differences};
 use crate::panics;
 use crate::subject::{Side, Subject, limit_of};
 use crate::trial::Trial;
-
-/// How many limits just below a failing one are tried singly, since a difference can come and go.
-const NEIGHBOURS: u64 = 24;
-
-/// The steps that those tries may replay together.
-const NEIGHBOUR_STEPS: u64 = 50_000_000;
 
 /// A job on which an engine agreed throughout.
 #[derive(Clone, Copy, Debug)]
@@ -35,6 +32,18 @@ pub(crate) struct Failure {
     pub symptom: Symptom,
 }
 
+impl Failure {
+    pub fn is_panic(&self) -> bool {
+        matches!(self.symptom, Symptom::Panic(_))
+    }
+
+    /// The instructions that the reference had run or tried by then. That is less than the limit if it stopped.
+    pub fn steps(&self) -> u64 {
+        let guest = &self.reference.guest;
+        guest.state().steps() + u64::from(matches!(guest.stop(), Some(Stop::Fault(_))))
+    }
+}
+
 #[derive(Debug)]
 pub(crate) enum Symptom {
     Differences(Vec<Place>),
@@ -50,11 +59,12 @@ pub(crate) struct Run {
 
 /// Runs every job to its end or its limit.
 pub(crate) fn run(subject: &Subject, trial: &Trial) -> Result<Run, JobError> {
-    run_until(subject, trial, subject.jobs.len().saturating_sub(1), u64::MAX)
+    run_until(subject, trial, subject.jobs.len().saturating_sub(1), u64::MAX..u64::MAX)
 }
 
-/// The same, but ends when job `last` has completed `steps`.
-pub(crate) fn run_until(subject: &Subject, trial: &Trial, last: usize, steps: u64) -> Result<Run, JobError> {
+/// The same, but ends when job `last` has completed `steps.end`. From `steps.start` on, it also compares wherever the
+/// engine pauses of its own accord, as at a breakpoint.
+pub(crate) fn run_until(subject: &Subject, trial: &Trial, last: usize, steps: Range<u64>) -> Result<Run, JobError> {
     let Some(first) = subject.jobs.first() else { return Ok(Run { agreed: Vec::new(), failure: None }) };
     let (mut engine, mut done) = (Side::new(subject, first, trial.options.clone())?, Vec::new());
     for (index, job) in subject.jobs[..=last].iter().enumerate() {
@@ -63,25 +73,10 @@ pub(crate) fn run_until(subject: &Subject, trial: &Trial, last: usize, steps: u6
         if index > 0 {
             engine.reuse(subject, job)?;
         }
-        let end = if index == last { limit_of(job).min(steps) } else { limit_of(job) };
-        let mut agreed = 0;
-        loop {
-            let limit = trial.next_comparison(agreed).min(end);
-            let is_over = reference.run_to(limit) != End::Limit || limit == end;
-            let symptom = match panics::catch(|| engine.run_to(limit)) {
-                Ok(_) => Some(differences(&reference, &engine, is_over))
-                    .filter(|places| !places.is_empty())
-                    .map(Symptom::Differences),
-                Err(message) => Some(Symptom::Panic(message)),
-            };
-            if let Some(symptom) = symptom {
-                let failure = Failure { job: index, agreed, limit, reference, engine, symptom };
-                return Ok(Run { agreed: done, failure: Some(Box::new(failure)) });
-            }
-            if is_over {
-                break;
-            }
-            agreed = limit;
+        let steps = if index == last { steps.start..steps.end.min(limit_of(job)) } else { u64::MAX..limit_of(job) };
+        if let Err((agreed, limit, symptom)) = compare_along(&mut reference, &mut engine, trial, steps) {
+            let failure = Failure { job: index, agreed, limit, reference, engine, symptom };
+            return Ok(Run { agreed: done, failure: Some(Box::new(failure)) });
         }
         let native_steps = engine.guest.executor().stats().native_steps;
         done.push(Agreed { steps: reference.guest.state().steps(), native_steps });
@@ -89,27 +84,26 @@ pub(crate) fn run_until(subject: &Subject, trial: &Trial, last: usize, steps: u6
     Ok(Run { agreed: done, failure: None })
 }
 
-/// Narrows a failure to the least limit at which it shows.
-///
-/// Each try starts again from the first job. What an engine has compiled depends on all that it has run, so a snapshot
-/// of the guest would not bring the same code back.
-pub(crate) fn narrow(subject: &Subject, trial: &Trial, mut failure: Box<Failure>) -> Result<Box<Failure>, JobError> {
-    let (job, checkpoint) = (failure.job, failure.agreed);
-    let attempt = |limit| run_until(subject, trial, job, limit).map(|run| run.failure);
-    // Doubling from the last good comparison finds an early difference even if a later limit hides it again.
-    let (mut good, mut stride) = (checkpoint, 1);
-    while good + 1 < failure.limit {
-        let limit = good + stride.min((failure.limit - good) / 2);
-        match attempt(limit)? {
-            Some(earlier) => failure = earlier,
-            None => (good, stride) = (limit, stride.saturating_mul(2)),
+/// Runs one job on both sides. The error holds the limits of the last comparison that passed and the one that failed.
+fn compare_along(
+    reference: &mut Side,
+    engine: &mut Side,
+    trial: &Trial,
+    steps: Range<u64>,
+) -> Result<(), (u64, u64, Symptom)> {
+    let mut agreed = 0;
+    loop {
+        let due = trial.next_comparison(agreed).min(steps.end);
+        let ran = panics::catch(|| engine.run_to_or_pause(due, steps.start));
+        let limit = if ran == Ok(None) { engine.guest.state().steps() } else { due };
+        let is_over = reference.run_to(limit) != End::Limit || limit == steps.end;
+        let places = ran.map(|_| differences(reference, engine, is_over));
+        match places {
+            Err(message) => return Err((agreed, limit, Symptom::Panic(message))),
+            Ok(places) if !places.is_empty() => return Err((agreed, limit, Symptom::Differences(places))),
+            Ok(_) if is_over => return Ok(()),
+            Ok(_) if limit == due => agreed = limit,
+            Ok(_) => {}
         }
     }
-    let neighbours = NEIGHBOURS.min(NEIGHBOUR_STEPS / failure.limit.max(1));
-    for limit in failure.limit.saturating_sub(neighbours).max(checkpoint + 1)..failure.limit {
-        if let Some(earlier) = attempt(limit)? {
-            return Ok(earlier);
-        }
-    }
-    Ok(failure)
 }

@@ -90,12 +90,22 @@ impl Side {
     /// Runs until the guest stops or has completed `limit` instructions.
     pub fn run_to(&mut self, limit: u64) -> End {
         loop {
+            if let Some(end) = self.run_to_or_pause(limit, u64::MAX) {
+                return end;
+            }
+        }
+    }
+
+    /// The same, but gives `None` if the engine returns early once `pauses_from` instructions have completed.
+    pub fn run_to_or_pause(&mut self, limit: u64, pauses_from: u64) -> Option<End> {
+        loop {
             let before = self.guest.state().steps();
             let end = self.guest.advance(limit);
             self.take_output();
-            match end {
-                Some(end) => return end,
-                None => assert_ne!(self.guest.state().steps(), before, "the engine returned without running anything"),
+            let steps = self.guest.state().steps();
+            assert!(end.is_some() || steps != before, "the engine returned without running anything");
+            if end.is_some() || steps >= pauses_from {
+                return end;
             }
         }
     }

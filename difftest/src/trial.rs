@@ -1,5 +1,6 @@
 //! How one engine is run beside the reference interpreter.
 
+use davit_ir::passes::Pass;
 use davit_runtime::engine::{Engine, Options};
 
 /// The longest that the stretch between two comparisons grows by itself. A prime, so that it does not keep in step
@@ -42,8 +43,11 @@ impl Trial {
     pub fn flags(&self) -> String {
         let usual = Trial::new(self.options.engine);
         let mut flags = format!("--engine {} --interval {}", self.engine(), self.interval);
-        if self.options.engine == Engine::Auto && self.options.hot_steps != usual.options.hot_steps {
+        if self.compiles() && self.options.hot_steps != usual.options.hot_steps {
             flags += &format!(" --hot-steps {}", self.options.hot_steps);
+        }
+        for pass in Pass::ALL.into_iter().filter(|&pass| self.compiles() && !self.options.passes.contains(pass)) {
+            flags += &format!(" --without {pass}");
         }
         if self.options.verify {
             flags += " --verify";
@@ -51,10 +55,18 @@ impl Trial {
         flags
     }
 
+    /// Whether the engine makes native code.
+    pub(crate) fn compiles(&self) -> bool {
+        matches!(self.options.engine, Engine::Jit | Engine::Auto)
+    }
+
     /// This trial with all that [`Trial::flags`] names taken from `other`.
     pub(crate) fn with_settings_of(&self, other: &Trial) -> Trial {
-        let Options { engine, hot_steps, verify, .. } = other.options;
-        Trial { options: Options { engine, hot_steps, verify, ..self.options.clone() }, interval: other.interval }
+        let Options { engine, hot_steps, passes, verify, .. } = other.options;
+        Trial {
+            options: Options { engine, hot_steps, passes, verify, ..self.options.clone() },
+            interval: other.interval,
+        }
     }
 
     /// The step count of the comparison that follows the one at `steps`.

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use davit_difftest::{self as difftest, DEFAULT_LIMIT, Subject, Tally, Trial, Verdict};
+use davit_ir::passes::{Pass, Passes};
 use davit_runtime::engine::Engine;
 use davit_runtime::job::{Job, Load};
 use davit_runtime::outcome::Status;
@@ -51,9 +52,12 @@ pub struct Check {
     /// Compare first after this many steps, and never more often
     #[arg(long, value_name = "N", requires = "engine", value_parser = values::count, help_heading = "Engine")]
     interval: Option<NonZero<usize>>,
-    /// The steps that `auto` interprets before it first compiles
+    /// The steps that are interpreted before code is compiled for being hot
     #[arg(long, value_name = "N", requires = "engine", value_parser = values::number::<u64>, help_heading = "Engine")]
     hot_steps: Option<u64>,
+    /// Compile without this optimisation pass
+    #[arg(long, value_name = "PASS", value_parser = pass, value_delimiter = ',', help_heading = "Engine")]
+    without: Vec<Pass>,
     /// Also verify the IR after each pass, which makes compiling slower
     #[arg(long, help_heading = "Engine")]
     verify: bool,
@@ -128,6 +132,7 @@ impl Check {
         for trial in &mut trials {
             trial.interval = self.interval.map_or(trial.interval, |steps| steps.get() as u64);
             trial.options.hot_steps = self.hot_steps.unwrap_or(trial.options.hot_steps);
+            trial.options.passes = self.without.iter().copied().fold(Passes::ALL, Passes::without);
             trial.options.verify = self.verify;
         }
         difftest::Check::Engines(trials)
@@ -141,6 +146,10 @@ impl Check {
             if verdict.divergence.is_some() && self.inputs.iter().any(|path| is_jobs_file(path)) { "\n" } else { "" };
         output::print(format!("{verdict}\n{gap}"))
     }
+}
+
+fn pass(name: &str) -> Result<Pass, String> {
+    Pass::named(name).ok_or_else(|| format!("the passes are {}", Pass::ALL.map(|pass| pass.to_string()).join(", ")))
 }
 
 /// The threads asked for, or else one per core.

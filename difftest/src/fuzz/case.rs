@@ -1,6 +1,7 @@
 //! One case of a campaign: a program, its jobs, and the engines to try.
 
 use davit_frontend::{Dialect, Machine};
+use davit_ir::passes::{Pass, Passes};
 use davit_runtime::engine::Engine;
 use davit_runtime::job::{Code, Job};
 use davit_runtime::setup::Workspace;
@@ -43,22 +44,28 @@ fn random_trial(rng: &mut Rng, engine: Engine) -> Trial {
     trial.interval = if engine == Engine::Ir { up_to(7) } else { 10 + 4 * up_to(10) };
     trial.options.hot_steps = up_to(8) + up_to(8);
     trial.options.verify = rng.u8(..16) == 0;
+    // Code must be right without any pass, or leaving one out could not tell where a bug is.
+    if rng.u8(..8) == 0 {
+        let odds = rng.u8(2..8);
+        trial.options.passes = Pass::ALL.into_iter().filter(|_| rng.u8(..odds) == 0).fold(Passes::ALL, Passes::without);
+    }
     trial
 }
 
-/// The jobs of `subject`, each with the program in it: as source if that assembles to the same image.
-pub(super) fn standalone_jobs(subject: &Subject, id: &str) -> Vec<Job> {
+/// The program of `subject` as a job can hold it: as source if that assembles to the same image.
+pub(super) fn exact_code(subject: &Subject) -> Code {
     let (program, source) = (&subject.program, Code::Source(subject.program.disassemble()));
     let base = subject.jobs.first().and_then(|job| job.base);
     let assembled = Workspace::default().load(&source, Some(program.machine), base);
-    let code = if assembled.is_ok_and(|again| again.image == program.image) {
-        source
-    } else {
-        Code::Image(program.image_file())
-    };
+    if assembled.is_ok_and(|again| again.image == program.image) { source } else { Code::Image(program.image_file()) }
+}
+
+/// The jobs of `subject`, each with `code` in it and an id that names its case.
+pub(super) fn standalone_jobs(subject: &Subject, code: &Code, case: u64) -> Vec<Job> {
     let jobs = subject.jobs.iter().enumerate().map(|(index, job)| {
         let mut job = job.clone();
-        job.id = Some(if subject.jobs.len() == 1 { id.to_owned() } else { format!("{id}.{}", index + 1) });
+        job.id =
+            Some(if subject.jobs.len() == 1 { format!("case-{case}") } else { format!("case-{case}.{}", index + 1) });
         job.code = Some(code.clone());
         job
     });

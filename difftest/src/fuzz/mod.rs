@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 
 use davit_frontend::{Dialect, MACHINES, Machine};
 use davit_runtime::batch::Shard;
-use davit_runtime::engine::Engine;
+use davit_runtime::engine::{Engine, Sabotage};
 use davit_runtime::job::Job;
 use davit_runtime::setup::JobError;
 
@@ -22,7 +22,6 @@ use self::case::Case;
 pub use self::merge::{ShardProblem, is_summary, merge};
 pub use self::summary::{Finding, Reach, Summary};
 use self::worker::Worker;
-use crate::trial::Trial;
 
 /// How often progress is reported.
 const TICK: Duration = Duration::from_millis(100);
@@ -46,8 +45,8 @@ pub struct Campaign {
     pub dialect: Option<Dialect>,
     /// The one engine to compare with the reference, or `None` for all.
     pub engine: Option<Engine>,
-    /// Changes each trial before it is run.
-    pub adjust: fn(&mut Trial),
+    /// The bugs that a test plants in the engines.
+    pub sabotage: Sabotage,
     /// The part to run.
     pub shard: Option<Shard>,
     /// The threads that run cases.
@@ -96,7 +95,7 @@ impl Default for Campaign {
             machine: None,
             dialect: None,
             engine: None,
-            adjust: |_| {},
+            sabotage: Sabotage::NONE,
             shard: None,
             threads: NonZero::<usize>::MIN,
             interrupt: Arc::default(),
@@ -138,7 +137,7 @@ impl Campaign {
     pub fn jobs(&self) -> impl Iterator<Item = Result<Vec<Job>, CaseError>> {
         (0..).map_while(|position| self.number(position)).map(|case| {
             let subject = self.case(case).specimen.link().map_err(|error| CaseError { case, error })?;
-            Ok(case::standalone_jobs(&subject, &format!("case-{case}")))
+            Ok(case::standalone_jobs(&subject, &case::exact_code(&subject), case))
         })
     }
 
@@ -189,7 +188,7 @@ impl Campaign {
 
     fn case(&self, number: u64) -> Case {
         let mut case = Case::new(self.seed, number, self.machines()[self.turn(number)], self.dialect, self.engine);
-        case.trials.iter_mut().for_each(self.adjust);
+        case.trials.iter_mut().for_each(|trial| trial.options.sabotage = self.sabotage);
         case
     }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use davit_runtime::job::Job;
 
 use crate::generate::{Item, Specimen};
-use crate::lockstep::{self, Failure, Symptom};
+use crate::lockstep::{self, Failure};
 use crate::trial::Trial;
 
 /// The most candidates to try. It is a count and not a time, so that the same case always shrinks the same way.
@@ -16,7 +16,7 @@ const MOST_FOR_PAIRS: usize = 20;
 
 /// Gives a smaller specimen that still fails, and the trial in which it does.
 pub(super) fn shrink(specimen: Specimen, trial: Trial, failure: &Failure) -> (Specimen, Trial) {
-    let panics = matches!(failure.symptom, Symptom::Panic(_));
+    let panics = failure.is_panic();
     let mut shrinker = Shrinker { specimen, trial, panics, tries: 0, successes: 0 };
     shrinker.attempt(|specimen| specimen.runs.truncate(failure.job + 1));
     loop {
@@ -48,7 +48,7 @@ struct Shrinker {
 impl Shrinker {
     fn failure(&self, specimen: &Specimen, trial: &Trial) -> Option<Box<Failure>> {
         let failure = lockstep::run(&specimen.link().ok()?, trial).ok()?.failure?;
-        (matches!(failure.symptom, Symptom::Panic(_)) == self.panics).then_some(failure)
+        (failure.is_panic() == self.panics).then_some(failure)
     }
 
     /// Keeps a change if the specimen still fails with it.

@@ -58,6 +58,8 @@ pub struct Finding {
     pub case: u64,
     /// The instructions that are left of its program.
     pub instructions: u64,
+    /// That program as assembly text.
+    pub source: String,
     /// What `check` needs to replay it: the lines of a jobs file.
     pub jobs: Vec<Job>,
     /// What `check` says of those.
@@ -128,7 +130,7 @@ impl fmt::Display for Summary {
 
 impl fmt::Display for Finding {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "case {}, shrunk to {} instructions: {}", self.case, self.instructions, self.divergence)?;
+        write!(f, "case {} diverges, and shrinks to:\n\n{}\n{}", self.case, self.source, self.divergence)?;
         write!(f, "\n\nSave this as a `.jsonl` file for `davit check`:")?;
         self.jobs.iter().try_for_each(|job| write!(f, "\n{job}"))
     }

@@ -4,17 +4,18 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use davit_frontend::Machine;
 use davit_ir::Stop;
-use davit_runtime::engine::Engine;
+
 use davit_runtime::guest::End;
+use davit_runtime::job::Code;
 use davit_runtime::setup::{JobError, Workspace};
 
-use super::case::{Case, standalone_jobs};
+use super::case::{Case, exact_code, standalone_jobs};
 use super::shrink::shrink;
 use super::summary::{Finding, Reach};
 use super::survey::survey;
 use crate::diagnose::diagnose;
 use crate::generate::{Specimen, recipe};
-use crate::lockstep::{self, Failure};
+use crate::lockstep::{self, Failure, Run};
 use crate::subject::Subject;
 use crate::trial::Trial;
 
@@ -45,7 +46,7 @@ impl Worker {
         }
         for trial in case.trials {
             let run = lockstep::run(&subject, &trial)?;
-            if matches!(trial.options.engine, Engine::Jit | Engine::Auto) {
+            if trial.compiles() {
                 self.reach.compared_steps += run.agreed.iter().map(|job| job.steps).sum::<u64>();
                 self.reach.native_steps += run.agreed.iter().map(|job| job.native_steps).sum::<u64>();
             }
@@ -67,19 +68,29 @@ impl Worker {
 }
 
 fn finding(case: u64, specimen: Specimen, trial: Trial, failure: Box<Failure>) -> Result<Finding, JobError> {
-    let (small, small_trial) = shrink(specimen.clone(), trial.clone(), &failure);
-    // The report is of the jobs as they are printed, which proves that they replay it and gives it source lines.
-    let jobs = standalone_jobs(&small.link()?, &format!("case-{case}"));
-    let printed = Subject::new(Workspace::default().program(&jobs[0])?, jobs, Workspace::default());
-    let (specimen, subject, trial, failure) = match lockstep::run(&printed, &small_trial)?.failure {
-        Some(again) => (small, printed, small_trial, again),
-        // An engine that fails only now and then is still reported.
-        None => (specimen.clone(), specimen.link()?, trial, failure),
+    let report = |specimen: &Specimen, subject: &Subject, trial: &Trial, failure| {
+        let (instructions, source) = (specimen.instructions() as u64, subject.program.disassemble());
+        Ok(Finding {
+            case,
+            instructions,
+            source,
+            jobs: subject.jobs.clone(),
+            divergence: diagnose(subject, trial, failure)?,
+        })
     };
-    Ok(Finding {
-        case,
-        instructions: specimen.instructions() as u64,
-        jobs: standalone_jobs(&subject, &format!("case-{case}")),
-        divergence: diagnose(&subject, &trial, failure)?,
-    })
+    let (small, small_trial) = shrink(specimen.clone(), trial.clone(), &failure);
+    let linked = small.link()?;
+    // The report is of the jobs as they are printed, which proves that they replay it. Source is easier to read than an
+    // image, and often does as well even where it assembles to another one.
+    for code in [Code::Source(linked.program.disassemble()), exact_code(&linked)] {
+        let jobs = standalone_jobs(&linked, &code, case);
+        let Ok(program) = Workspace::default().program(&jobs[0]) else { continue };
+        let printed = Subject::new(program, jobs, Workspace::default());
+        if let Ok(Run { failure: Some(again), .. }) = lockstep::run(&printed, &small_trial) {
+            return report(&small, &printed, &small_trial, again);
+        }
+    }
+    // An engine that fails only now and then is still reported.
+    let whole = specimen.link()?;
+    report(&specimen, &whole.with_jobs(standalone_jobs(&whole, &exact_code(&whole), case)), &trial, failure)
 }

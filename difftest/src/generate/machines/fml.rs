@@ -46,7 +46,7 @@ fn op(w: &mut Writer, op: Op, a: Operand, b: Operand) {
 
 /// Mostly small, since a large number soon overflows and ends the run.
 fn value(w: &mut Writer) -> i64 {
-    let bits = w.pick(&[4, 4, 8, 32, 64, 64]);
+    let bits = w.pick(&[4, 4, 8, 8, 16, 32, 64]);
     w.edge(bits)
 }
 
@@ -100,7 +100,10 @@ fn pushes(op: Op) -> bool {
 /// Writes any form of a wanted operation, and says which.
 fn instruction(w: &mut Writer, wanted: impl Fn(Op) -> bool) -> Form {
     let (_, form) = any_form(w, |opcode| wanted(opcode.op));
-    let (b, a) = (operand(w, form.b, form.op != Op::Mov), operand(w, form.a, true));
+    // Pushes come first, since they may change the register that the other operand points through.
+    let early = (form.a == Mode::Stack).then(|| operand(w, form.a, true));
+    let b = operand(w, form.b, form.op != Op::Mov);
+    let a = early.unwrap_or_else(|| operand(w, form.a, true));
     op(w, form.op, a, b);
     form
 }
@@ -138,15 +141,15 @@ impl Recipe for Fml {
 
     fn settings(&self, w: &mut Writer, len: u64, job: &mut Job) {
         job.base = w.chance(30).then(|| w.magnitude(7));
-        let spare = w.pick(&[0, 1, HIDDEN_VARIABLES, HIDDEN_VARIABLES, 7, 8, 9, 10, 20, 50, 100, 300]);
+        let spare = if w.chance(4) { w.rng.u64(..2) } else { HIDDEN_VARIABLES + w.magnitude(8) - 1 };
         job.memory = w.chance(99).then(|| job.base.unwrap_or(0) + len + spare);
-        job.stack = w.chance(99).then(|| w.pick(&[0, 1, 2, 3, 4, 8, 8, 16, 16, 30, 30, 100, 100, 1000]));
+        job.stack = w.chance(99).then(|| if w.chance(10) { w.rng.u64(..4) } else { 4 + w.magnitude(9) });
     }
 
     fn inputs(&self, w: &mut Writer, job: &mut Job) -> Vec<Overlay> {
         set_registers(w, job, ["x", "y"], value);
         let base = job.base.unwrap_or(0) as i64;
-        set_registers(w, job, ["q1", "q2"], |w| base + w.rng.i64(-1..12));
+        set_registers(w, job, ["q1", "q2"], |w| base + w.pick(&[0, 0, 0, 2, 2, 3, -1]));
         for step in event_steps(w) {
             job.events.get_or_insert_default().push(Event::Irq { step, irq: w.rng.i64(1..=2) });
         }
@@ -300,7 +303,7 @@ impl Recipe for Fml {
     fn patchable(&self, w: &mut Writer) {
         let (value, register) = (source(w), bare(w.pick(&[Mode::X, Mode::Y])));
         let constant = number(w.edge(8));
-        let first = w.pick(&[value, constant, constant]);
+        let first = if w.chance(15) { value } else { constant };
         op(w, Op::Mov, first, register);
     }
 

@@ -95,14 +95,16 @@ impl Recipe for V2mp {
     fn settings(&self, w: &mut Writer, _: u64, job: &mut Job) {
         job.memory =
             w.chance(90).then(|| if w.chance(5) { 2 * w.rng.u64(..8) } else { DATA_LEN + 2 * w.magnitude(8) - 2 });
-        job.stack = w.chance(90).then(|| w.pick(&[0, 2, 6, 8, 16, 16, 40, 40, 100, 100, 1000]));
+        job.stack = w.chance(90).then(|| if w.chance(10) { 2 * w.rng.u64(..4) } else { 12 + 2 * w.magnitude(8) });
     }
 
     fn inputs(&self, w: &mut Writer, job: &mut Job) -> Vec<Overlay> {
         set_registers(w, job, ["R0", "R1", "LR"], |w| w.edge(16));
         set_registers(w, job, ["Z", "C"], |w| w.rng.i64(0..2));
         let words = job.stack.unwrap_or(65534) as i64 / 2;
-        set_registers(w, job, ["SP"], |w| 2 * w.pick(&[0, 0, 0, 0, 0, 0, 1, 3, words - 1, words]).clamp(0, words));
+        set_registers(w, job, ["SP"], |w| {
+            2 * if w.chance(15) { w.pick(&[1, 3, words - 3, words]).clamp(0, words) } else { 0 }
+        });
         let variables = [(); 4].map(|()| w.edge(16) as u16);
         let stub = [from_table(w, computes), Insn::new(Op::Add, &[1, 1, 1]), Insn::new(Op::Stk, &[0, 1 << PC])];
         let words = variables.into_iter().chain(stub.map(Insn::encode));

@@ -1,0 +1,79 @@
+//! A slice of a campaign, and how campaigns are split and joined.
+
+use std::num::NonZero;
+
+use davit_difftest::Check;
+use davit_difftest::fuzz::{self, Campaign, ShardProblem, Summary};
+use davit_ir::Fault;
+use davit_runtime::batch::Shard;
+use davit_runtime::engine::Engine;
+use davit_runtime::setup::Workspace;
+
+fn run(campaign: Campaign) -> Summary {
+    campaign.run(&mut |_| ()).unwrap()
+}
+
+/// Costs next to nothing, for tests of the campaign itself.
+fn on_reference(cases: u64) -> Campaign {
+    Campaign { seed: 5, cases: Some(cases), engine: Some(Engine::Reference), ..Campaign::default() }
+}
+
+#[test]
+fn a_seeded_slice_ends_without_divergence() {
+    let summary =
+        run(Campaign { seed: 1, cases: Some(1500), threads: NonZero::new(2).unwrap(), ..Campaign::default() });
+    assert!(summary.findings.is_empty(), "{}", summary.findings[0]);
+    assert_eq!(summary.cases(), 1500);
+    for (machine, reach) in &summary.machines {
+        assert!(3 * reach.native_steps > reach.compared_steps, "{machine}: {reach:?}");
+    }
+}
+
+#[test]
+fn programs_get_hot_and_reach_nearly_every_form_and_every_fault() {
+    let summary = run(on_reference(10_000));
+    for (machine, reach) in &summary.machines {
+        assert!(reach.steps > 400 * reach.cases && reach.halts > 0 && reach.limits > 0, "{machine}: {reach:?}");
+        assert!(20 * reach.missed_forms.len() as u64 <= reach.forms, "{machine}: {reach:?}");
+    }
+    for fault in Fault::ALL {
+        assert!(summary.machines.values().any(|reach| reach.faults.contains_key(&fault)), "{fault}");
+    }
+}
+
+#[test]
+fn printed_jobs_are_the_cases() {
+    let (campaign, check) = (on_reference(300), Check::Engines(Vec::new()));
+    let jobs = campaign.jobs().flat_map(Result::unwrap).map(|job| job.to_string().parse().unwrap());
+    let steps: u64 = jobs.map(|job| check.job(&job, &Workspace::default()).steps).sum();
+    assert_eq!(steps, run(campaign).machines.values().map(|reach| reach.steps).sum::<u64>());
+}
+
+#[test]
+fn shards_and_threads_add_up_to_the_same_summary() {
+    let folder = tempfile::tempdir().unwrap();
+    let write = |name: &str, summary: &Summary| {
+        std::fs::write(folder.path().join(name), serde_json::to_string(summary).unwrap()).unwrap();
+        folder.path().join(name)
+    };
+    let shard = |index| {
+        let campaign = Campaign { shard: Shard::new(index, 3), threads: NonZero::new(2).unwrap(), ..on_reference(203) };
+        let (expected, summary) = (campaign.own_cases(), run(campaign));
+        assert_eq!(Some(summary.cases()), expected);
+        summary
+    };
+    let [a, b, c] = [0, 1, 2].map(|index| write(&index.to_string(), &shard(index)));
+    assert!(fuzz::is_summary(&a));
+    assert_eq!(fuzz::merge(&[c.clone(), a.clone(), b.clone()]), Ok(run(on_reference(203))));
+
+    let name = |index| Shard::new(index, 3).unwrap();
+    let cut = write("cut", &Summary { interrupted: true, ..shard(2) });
+    let foreign = write("foreign", &Summary { campaign: "another".to_owned(), ..shard(1) });
+    let problems = vec![
+        ShardProblem::Doubled(name(0), a.clone(), a.clone()),
+        ShardProblem::Incomplete(name(2), cut.clone()),
+        ShardProblem::Foreign(name(1), foreign.clone()),
+        ShardProblem::Missing(name(1)),
+    ];
+    assert_eq!(fuzz::merge(&[a.clone(), a, cut, foreign]), Err(problems));
+}

@@ -1,0 +1,241 @@
+//! The harness can fail: each bug planted here must be found by a campaign, located, and shrunk.
+
+use davit_difftest::fuzz::{Campaign, Finding};
+use davit_difftest::{Check, Divergence, Trial};
+use davit_frontend::{Machine, consolite, fal, shorthand};
+use davit_ir::passes::Pass;
+use davit_ir::{BinOp, Block, Cond, Edge, Lifted, Op, Reason, Reg, Region, Rounding};
+use davit_jit::{Exit, ExitKind};
+use davit_runtime::engine::{Engine, Sabotage};
+use serde_json::json;
+
+use crate::{job, verdicts};
+
+fn in_lifter(tamper: fn(&mut Lifted)) -> Sabotage {
+    Sabotage { lifted: Some(tamper), ..Sabotage::NONE }
+}
+
+fn in_pass(pass: Pass, tamper: fn(&mut Region)) -> Sabotage {
+    Sabotage { after_pass: Some((pass, tamper)), ..Sabotage::NONE }
+}
+
+fn in_exits(tamper: fn(&mut Exit)) -> Sabotage {
+    Sabotage { exit: Some(tamper), ..Sabotage::NONE }
+}
+
+/// Replaces the operations for which `change` gives another.
+fn rewrite<'a>(blocks: impl IntoIterator<Item = &'a mut Block>, change: impl Fn(Op) -> Option<Op>) {
+    blocks.into_iter().flat_map(|block| &mut block.insts).for_each(|inst| inst.op = change(inst.op).unwrap_or(inst.op));
+}
+
+/// Makes an operation do nothing, without moving the values after it.
+const NOTHING: Op = Op::Const(0);
+
+fn check_with(sabotage: Sabotage, mut trials: Vec<Trial>) -> Check {
+    trials.iter_mut().for_each(|trial| trial.options.sabotage = sabotage);
+    Check::Engines(trials)
+}
+
+/// The trial that the options in a report stand for.
+fn trial_of(divergence: &Divergence) -> Trial {
+    let mut words = divergence.flags.as_deref().unwrap().split(' ').skip(1);
+    let mut trial = Trial::new(serde_json::from_value(json!(words.next())).unwrap());
+    while let Some(flag) = words.next() {
+        let options = &mut trial.options;
+        match flag {
+            "--interval" => trial.interval = words.next().unwrap().parse().unwrap(),
+            "--hot-steps" => options.hot_steps = words.next().unwrap().parse().unwrap(),
+            "--without" => options.passes = options.passes.without(Pass::named(words.next().unwrap()).unwrap()),
+            _ => options.verify = true,
+        }
+    }
+    trial
+}
+
+/// Fuzzes until the bug shows. Asserts that what is printed is small, replays, and is clean without the bug.
+#[track_caller]
+fn hunt(machine: &str, engine: Engine, sabotage: Sabotage) -> Finding {
+    let campaign = Campaign {
+        cases: Some(3000),
+        machine: Machine::named(machine),
+        engine: Some(engine),
+        sabotage,
+        ..Campaign::default()
+    };
+    let finding = campaign.run(&mut |_| ()).unwrap().findings.pop().expect("the bug was not found");
+    assert!(finding.instructions <= 10, "{finding}");
+    let jobs: Vec<_> = finding.jobs.iter().map(|job| job.to_string().parse().unwrap()).collect();
+    let replay = |sabotage| verdicts(&check_with(sabotage, vec![trial_of(&finding.divergence)]), &jobs).pop().unwrap();
+    assert_eq!(replay(sabotage).divergence.as_ref(), Some(&finding.divergence));
+    assert!(replay(Sabotage::NONE).passed());
+    finding
+}
+
+/// Asserts that the report names one of `mnemonics` as the instruction, and a value whose name starts with `value`.
+#[track_caller]
+fn assert_located(divergence: &Divergence, mnemonics: &[&str], value: &str) {
+    assert!(mnemonics.contains(&divergence.at.instruction.split(' ').next().unwrap()), "{divergence}");
+    assert!(divergence.values.iter().any(|mismatch| mismatch.name.starts_with(value)), "{divergence}");
+}
+
+#[test]
+fn a_lifter_that_forgets_the_overflow_flag() {
+    let bug = in_lifter(|lifted| {
+        rewrite([&mut lifted.block], |op| matches!(op, Op::Overflows(BinOp::Add, ..)).then_some(NOTHING));
+    });
+    assert_located(&hunt("consolite", Engine::Ir, bug).divergence, &["ADD"], "OF");
+}
+
+#[test]
+fn a_lifter_that_rounds_division_toward_zero() {
+    let bug = in_lifter(|lifted| {
+        rewrite([&mut lifted.block], |op| match op {
+            Op::Binary(BinOp::Div(Rounding::Floor), a, b) => Some(Op::Binary(BinOp::Div(Rounding::Truncate), a, b)),
+            _ => None,
+        });
+    });
+    assert_located(&hunt("fal", Engine::Ir, bug).divergence, &["DIV", "ALU"], "R");
+}
+
+#[test]
+fn a_lifter_that_does_not_check_a_product() {
+    let bug = in_lifter(|lifted| {
+        rewrite([&mut lifted.block], |op| matches!(op, Op::Overflows(BinOp::Mul, ..)).then_some(NOTHING));
+    });
+    assert_located(&hunt("fml", Engine::Ir, bug).divergence, &["MUL", "BRL"], "status");
+}
+
+#[test]
+fn a_lifter_that_draws_nothing() {
+    let bug = in_lifter(|lifted| {
+        let draws = |op| matches!(op, Op::Store(address, _) if address.space == consolite::hardware::SCREEN);
+        rewrite([&mut lifted.block], |op| draws(op).then_some(NOTHING));
+    });
+    assert_located(&hunt("consolite", Engine::Ir, bug).divergence, &["PIXEL"], "screen[");
+}
+
+#[test]
+fn a_lifter_that_loses_output() {
+    let bug = in_lifter(|lifted| rewrite([&mut lifted.block], |op| matches!(op, Op::Print(_)).then_some(NOTHING)));
+    assert_located(&hunt("shorthand", Engine::Ir, bug).divergence, &["sys"], "output");
+}
+
+#[test]
+fn a_lifter_that_panics() {
+    let bug = in_lifter(|lifted| {
+        let is_shift = |op| matches!(op, Op::Binary(BinOp::Sar, ..));
+        assert!(!lifted.block.insts.iter().any(|inst| is_shift(inst.op)), "shift count out of range");
+    });
+    let divergence = hunt("consolite", Engine::Ir, bug).divergence;
+    assert!(divergence.at.instruction.starts_with("SHRA"));
+    assert!(divergence.panic.unwrap().contains("shift count out of range"));
+}
+
+#[test]
+fn a_step_miscounted_on_a_side_exit() {
+    let bug = in_exits(|exit| exit.unpaid -= i64::from(matches!(exit.kind, ExitKind::Defer(Reason::Fault(_)))));
+    let divergence = hunt("v2mp", Engine::Jit, bug).divergence;
+    assert!(divergence.values.iter().any(|mismatch| mismatch.name == "steps" || mismatch.name == "pc"));
+}
+
+#[test]
+fn a_stale_register_at_a_fault() {
+    let bug = in_exits(|exit| {
+        if matches!(exit.kind, ExitKind::Defer(Reason::Fault(_))) {
+            exit.constants.retain(|&(reg, _)| reg != Reg(0));
+        }
+    });
+    let divergence = hunt("fml", Engine::Jit, bug).divergence;
+    assert!(divergence.values.iter().any(|mismatch| mismatch.name == "x"));
+}
+
+#[test]
+fn a_flag_not_written_back_when_the_budget_ends() {
+    let bug = in_exits(|exit| {
+        if matches!(exit.kind, ExitKind::Fuel(_)) {
+            exit.constants.retain(|&(reg, _)| reg != fal::hardware::N);
+        }
+    });
+    let divergence = hunt("fal", Engine::Auto, bug).divergence;
+    assert!(divergence.values.iter().any(|mismatch| mismatch.name == "N" || mismatch.name == "pc"));
+}
+
+#[test]
+fn a_store_into_code_that_goes_unnoticed() {
+    let finding = hunt("consolite", Engine::Jit, Sabotage { watch_nothing: true, ..Sabotage::NONE });
+    assert!(finding.divergence.ir_after.is_some());
+}
+
+#[test]
+fn a_missed_invalidation() {
+    let finding = hunt("shorthand", Engine::Auto, Sabotage { trust_code: true, ..Sabotage::NONE });
+    assert!(finding.divergence.ir_after.is_some());
+}
+
+fn unsigned_shifts(region: &mut Region) {
+    rewrite(&mut region.blocks, |op| match op {
+        Op::Binary(BinOp::Sar, a, b) => Some(Op::Binary(BinOp::Shr, a, b)),
+        _ => None,
+    });
+}
+
+#[test]
+fn a_fold_that_loses_the_sign() {
+    let divergence = hunt("fal", Engine::Jit, in_pass(Pass::Fold, unsigned_shifts)).divergence;
+    assert_located(&divergence, &["ASR", "ALU"], "");
+    assert_eq!(divergence.cured_by, ["fold"]);
+}
+
+#[test]
+fn a_live_write_taken_for_dead() {
+    let bug = in_pass(Pass::Dead, |region| {
+        rewrite(&mut region.blocks, |op| matches!(op, Op::Set(shorthand::hardware::C, _)).then_some(NOTHING));
+    });
+    let divergence = hunt("shorthand", Engine::Jit, bug).divergence;
+    assert_located(&divergence, &["add", "sub", "adc", "sbc"], "C");
+    assert_eq!(divergence.cured_by, ["dead"]);
+}
+
+#[test]
+fn a_branch_made_a_select_with_its_steps_uncounted() {
+    let bug = in_pass(Pass::Select, |region| {
+        rewrite(&mut region.blocks, |op| matches!(op, Op::Count(..)).then_some(NOTHING))
+    });
+    assert!(hunt("fal", Engine::Auto, bug).divergence.cured_by.contains(&"select".to_owned()));
+}
+
+#[test]
+fn a_bounds_check_off_by_one() {
+    let bug = in_pass(Pass::Constants, |region| {
+        for block in &mut region.blocks {
+            let guards = block.insts.iter().filter_map(|inst| match inst.op {
+                Op::Branch(condition, Edge::Defer(Reason::Fault(_)), _) => Some(condition.index()),
+                _ => None,
+            });
+            for guard in guards.collect::<Vec<_>>() {
+                if let Op::Compare(Cond::UGE, a, b) = block.insts[guard].op {
+                    block.insts[guard].op = Op::Compare(Cond::UGT, a, b);
+                }
+            }
+        }
+    });
+    let divergence = hunt("fml", Engine::Jit, bug).divergence;
+    assert!(divergence.cured_by.contains(&"constants".to_owned()));
+}
+
+#[test]
+fn a_bug_deep_in_optimised_code_is_reported_at_its_own_step_and_line() {
+    // The shift is wrong only once its operand is negative, in round 5001.
+    let source = "MOV R0, 5000|again:|DEC R0|ASR R1, R0, 1|ADD R2, R2, R1|XOR R3, R3, R2|INC R4|B again";
+    let check = check_with(in_pass(Pass::Fold, unsigned_shifts), Trial::lineup());
+    let verdict = verdicts(&check, &[job("fal", source, json!({"max_steps": 100_000}))]).remove(0);
+    let (text, divergence) = (verdict.to_string(), verdict.divergence.unwrap());
+    let start =
+        "reference and jit first differ after step 30003, at 2 (again+1): ASR R1, R0, 1\n  source:4: ASR R1, R0, 1";
+    assert!(text.starts_with(start) && text.contains("the pass `fold`"), "{text}");
+    assert_eq!(
+        (divergence.values[0].name.as_str(), &divergence.values[0].values),
+        ("R1", &["-1", "2147483647"].map(String::from))
+    );
+    assert!(divergence.ir_before.unwrap().contains("sar") && !divergence.ir_after.unwrap().contains("sar"), "{text}");
+}
