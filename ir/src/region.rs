@@ -1,6 +1,6 @@
 //! Regions: the blocks that are compiled as one function.
 
-use crate::{Block, BlockId};
+use crate::{Block, BlockId, RegSet};
 
 /// A graph of blocks with several ways in.
 ///
@@ -20,6 +20,8 @@ pub struct Entry {
     pub block: BlockId,
     /// What passes may take to be true there.
     pub assume: Assume,
+    /// The registers of which they may assume nothing.
+    pub doubted: RegSet,
 }
 
 /// What is likely to hold when a region is entered.

@@ -26,6 +26,12 @@ pub(super) fn propagate(region: &mut Region, &Context { layout, .. }: &Context<'
             flow.settle(region, layout);
         }
     }
+    for entry in &region.entries {
+        let found = flow.known[entry.block.index()].iter().flatten();
+        let trusted: Constants = found.copied().filter(|&(reg, _)| !entry.doubted.contains(reg)).collect();
+        flow.meet(entry.block, &trusted);
+    }
+    flow.settle(region, layout);
 
     for (block, found) in region.blocks.iter_mut().zip(flow.known) {
         let new = found.into_iter().flatten().filter(|(reg, _)| block.known.iter().all(|(known, _)| known != reg));

@@ -1,6 +1,6 @@
 //! Where a program has been.
 
-use crate::Odds;
+use crate::{Odds, RegSet};
 
 /// The most successors that are kept for one instruction.
 const MAX_TARGETS: usize = 512;
@@ -28,6 +28,8 @@ pub struct Site {
     pub stale: bool,
     /// Whether a guess made here has been wrong too often.
     pub cautious: bool,
+    /// The registers that have too often not held what an entry here required.
+    pub doubted: RegSet,
     /// Whether a region needs an entry here even if no loop begins here.
     pub entry: bool,
 }
@@ -154,8 +156,8 @@ impl Profile {
         self.place(pc).or_else(|| {
             let pc = u32::try_from(pc).ok().filter(|&pc| pc < self.limit)?;
             self.places.resize(self.places.len().max(pc as usize + 1), 0);
-            let (latest, others) = ((NOWHERE, 0), Vec::new());
-            self.sites.push(Site { pc, latest, others, flips: 0, stale: true, cautious: false, entry: false });
+            let (latest, others, doubted) = ((NOWHERE, 0), Vec::new(), RegSet::default());
+            self.sites.push(Site { pc, latest, others, flips: 0, stale: true, cautious: false, doubted, entry: false });
             self.places[pc as usize] = self.sites.len() as u32;
             Some(self.sites.len() - 1)
         })

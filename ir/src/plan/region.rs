@@ -64,10 +64,13 @@ impl Plan {
             covered: FxHashSet::default(),
             plan: Plan { region: Region::default(), cells: Vec::new(), neighbours: FxHashSet::default() },
         };
-        let assume = |pc| match pc {
-            _ if is_cautious(pc) || part.entries.contains(&pc) => Assume::Nothing,
-            _ if pc == start => Assume::Start,
-            _ => Assume::Resumed,
+        let entry = |block, pc| {
+            let assume = match pc {
+                _ if part.entries.contains(&pc) => Assume::Nothing,
+                _ if pc == start => Assume::Start,
+                _ => Assume::Resumed,
+            };
+            Entry { block, assume, doubted: profile.site(pc).map(|site| site.doubted).unwrap_or_default() }
         };
 
         // Members come in the order first seen, so whatever nothing earlier leads to is a way in.
@@ -76,7 +79,7 @@ impl Plan {
                 pc == start || part.entries.contains(&pc) || profile.site(pc).is_some_and(|site| site.entry);
             if is_wanted || !planner.covered.contains(&pc) {
                 let block = planner.node(OUTERMOST, pc);
-                planner.plan.region.entries.push(Entry { block, assume: assume(pc) });
+                planner.plan.region.entries.push(entry(block, pc));
                 planner.lift_waiting();
             }
         }
@@ -87,7 +90,7 @@ impl Plan {
         let mut needs_entry = region.loop_heads();
         region.entries.iter().for_each(|entry| needs_entry[entry.block.index()] = false);
         let heads = region.iter().filter(|(id, _)| needs_entry[id.index()]);
-        let resumptions: Vec<Entry> = heads.map(|(block, head)| Entry { block, assume: assume(head.pc) }).collect();
+        let resumptions: Vec<Entry> = heads.map(|(block, head)| entry(block, head.pc)).collect();
         region.entries.extend(resumptions);
         plan.cells.sort_unstable();
         plan.cells.dedup();

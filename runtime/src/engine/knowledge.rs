@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use davit_ir::plan::Profile;
-use davit_ir::{CellSet, Reason};
+use davit_ir::plan::{Profile, Site};
+use davit_ir::{CellSet, Reason, RegSet};
 use davit_jit::ExitKind;
 use rustc_hash::FxHashMap;
 
@@ -20,8 +20,8 @@ const MAX_WRITES: u8 = 2;
 pub(super) enum Setback {
     /// It took an exit that the plan thought rare. The number is the exit's detail.
     Exit(usize, u64),
-    /// Its registers were not what the entry at this address requires.
-    Refused(u64),
+    /// These registers were not what the entry at this address requires.
+    Refused(u64, RegSet),
     /// This cell of its memory is not what the region was made from.
     Changed(u64),
 }
@@ -44,7 +44,7 @@ impl Knowledge {
     /// Learns from a setback in `unit`, one of `units`.
     pub fn learn(&mut self, unit: &Unit, setback: Setback, units: &[Arc<Unit>]) {
         match setback {
-            Setback::Refused(pc) => self.miss(unit, pc),
+            Setback::Refused(pc, regs) => self.miss(unit, pc, |site| site.doubted |= regs),
             Setback::Changed(cell) => {
                 self.write(cell, units);
                 self.outdate(unit);
@@ -54,7 +54,7 @@ impl Knowledge {
                 match exit.kind {
                     ExitKind::Leave(pc) => self.new_edge(unit, exit.from, pc),
                     ExitKind::Computed => self.new_edge(unit, exit.from, detail),
-                    ExitKind::Defer(Reason::Guess) => self.miss(unit, exit.from),
+                    ExitKind::Defer(Reason::Guess) => self.miss(unit, exit.from, |site| site.cautious = true),
                     ExitKind::Defer(Reason::Changed) => self.outdate(unit),
                     ExitKind::Watch(cells) => {
                         let written = (0..u8::BITS).filter(|bit| cells >> bit & 1 == 1);
@@ -74,9 +74,9 @@ impl Knowledge {
         }
     }
 
-    fn miss(&mut self, unit: &Unit, pc: u64) {
+    fn miss(&mut self, unit: &Unit, pc: u64, give_up: impl FnMut(&mut Site)) {
         if count(&mut self.misses, pc) >= MAX_MISSES {
-            self.profile.site_mut(pc).into_iter().for_each(|site| site.cautious = true);
+            self.profile.site_mut(pc).into_iter().for_each(give_up);
             self.outdate(unit);
         }
     }

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use davit_interp::Trace;
 use davit_interp::reference::{self, Reference};
 use davit_ir::plan::Profile;
-use davit_ir::{Layout, State, Stop};
+use davit_ir::{Layout, RegSet, State, Stop};
 use davit_jit::ExitKind;
 
 use super::cache::CodeCache;
@@ -179,8 +179,10 @@ impl Tiers {
         if entry.needs > budget {
             return None;
         }
-        if entry.requires.iter().any(|&(reg, value)| state.header().regs[reg.index()] != value) {
-            self.note(place, Setback::Refused(state.pc()));
+        let unmet = entry.requires.iter().filter(|&&(reg, value)| state.header().regs[reg.index()] != value);
+        let unmet: RegSet = unmet.map(|&(reg, _)| reg).collect();
+        if unmet != RegSet::default() {
+            self.note(place, Setback::Refused(state.pc(), unmet));
             return None;
         }
         if !self.unit_matches(place, state) {

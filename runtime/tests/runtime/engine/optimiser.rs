@@ -70,7 +70,7 @@ fn a_small_routine_is_copied_into_its_callers() {
 #[test]
 fn a_hot_path_is_one_block() {
     let source = "again: INC R1|AND R2, R1, 63|BZ rare|INC R3|B again|rare: DEC R4|B again";
-    assert_eq!(counts(Pass::Paths, "fal", source, ":\n  step 0x3"), [0, 1]);
+    assert_eq!(counts(Pass::Paths, "fal", source, "\nblock"), [1, 2]);
 }
 
 #[test]
