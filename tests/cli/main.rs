@@ -2,6 +2,7 @@
 
 mod asm;
 mod batch;
+mod check;
 mod examples;
 mod run;
 

@@ -56,9 +56,7 @@ pub struct Reach {
 pub struct Finding {
     /// The number of the case.
     pub case: u64,
-    /// The instructions that are left of its program.
-    pub instructions: u64,
-    /// That program as assembly text.
+    /// What is left of its program, as assembly text.
     pub source: String,
     /// What `check` needs to replay it: the lines of a jobs file.
     pub jobs: Vec<Job>,

@@ -68,15 +68,9 @@ impl Worker {
 }
 
 fn finding(case: u64, specimen: Specimen, trial: Trial, failure: Box<Failure>) -> Result<Finding, JobError> {
-    let report = |specimen: &Specimen, subject: &Subject, trial: &Trial, failure| {
-        let (instructions, source) = (specimen.instructions() as u64, subject.program.disassemble());
-        Ok(Finding {
-            case,
-            instructions,
-            source,
-            jobs: subject.jobs.clone(),
-            divergence: diagnose(subject, trial, failure)?,
-        })
+    let report = |subject: &Subject, trial: &Trial, failure| {
+        let (source, jobs) = (subject.program.disassemble(), subject.jobs.clone());
+        Ok(Finding { case, source, jobs, divergence: diagnose(subject, trial, failure)? })
     };
     let (small, small_trial) = shrink(specimen.clone(), trial.clone(), &failure);
     let linked = small.link()?;
@@ -87,10 +81,10 @@ fn finding(case: u64, specimen: Specimen, trial: Trial, failure: Box<Failure>) -
         let Ok(program) = Workspace::default().program(&jobs[0]) else { continue };
         let printed = Subject::new(program, jobs, Workspace::default());
         if let Ok(Run { failure: Some(again), .. }) = lockstep::run(&printed, &small_trial) {
-            return report(&small, &printed, &small_trial, again);
+            return report(&printed, &small_trial, again);
         }
     }
     // An engine that fails only now and then is still reported.
     let whole = specimen.link()?;
-    report(&specimen, &whole.with_jobs(standalone_jobs(&whole, &exact_code(&whole), case)), &trial, failure)
+    report(&whole.with_jobs(standalone_jobs(&whole, &exact_code(&whole), case)), &trial, failure)
 }

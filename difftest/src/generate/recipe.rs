@@ -52,6 +52,9 @@ pub(crate) trait Recipe: Sync {
     /// An instruction from the table that does not jump, with whatever sets up its operands.
     fn plain(&self, w: &mut Writer);
 
+    /// The bytes of an instruction that does next to nothing.
+    fn filler(&self) -> Vec<u8>;
+
     /// One instruction with any operands, now and then an invalid one.
     fn wild(&self, w: &mut Writer);
 
@@ -67,6 +70,9 @@ pub(crate) trait Recipe: Sync {
 
     /// Jumps or not, depending on the program's data.
     fn branch(&self, w: &mut Writer, target: Label);
+
+    /// Jumps or not, depending on one bit of the outermost loop's counter: a branch that keeps changing its way.
+    fn toss(&self, w: &mut Writer, bit: u8, target: Label);
 
     fn set_counter(&self, w: &mut Writer, counter: Counter, rounds: u8);
 

@@ -1,5 +1,7 @@
 //! The shape of a generated program: loops, branches, calls and worse, the same on every machine.
 
+use fastrand::Rng;
+
 use super::draft::Label;
 use super::recipe::{Counter, FUSE, LEVELS, Recipe, Routine};
 use super::writer::Writer;
@@ -7,6 +9,7 @@ use super::writer::Writer;
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Statement {
     Plain,
+    Echo,
     Idiom,
     Wild,
     If,
@@ -21,7 +24,8 @@ enum Statement {
 }
 
 /// Each statement with its weight, in a program that uses it at all.
-const STATEMENTS: [(Statement, usize); 11] = [
+const STATEMENTS: [(Statement, usize); 12] = [
+    (Statement::Echo, 4),
     (Statement::Idiom, 3),
     (Statement::Wild, 1),
     (Statement::If, 4),
@@ -45,7 +49,8 @@ pub(super) fn structured(recipe: &dyn Recipe, w: &mut Writer) {
         }
     }
     let left = if w.chance(2) { w.rng.u32(12..60) } else { w.rng.u32(2..9) };
-    Author { recipe, w, menu, left, loops: 0, routines: Vec::new(), pending: Vec::new() }.program();
+    w.is_long = w.rng.u32(..400) == 0;
+    Author { recipe, w, menu, left, loops: 0, seeds: Vec::new(), routines: Vec::new(), pending: Vec::new() }.program();
 }
 
 /// Writes instructions with no plan.
@@ -65,6 +70,8 @@ struct Author<'a> {
     left: u32,
     /// The loops around the next statement.
     loops: Counter,
+    /// The seed of each plain statement so far, from which it can be written again.
+    seeds: Vec<u64>,
     /// The subroutines that can be called without recursion.
     routines: Vec<Routine>,
     /// The subroutines yet to be written, and whether each is recursive.
@@ -77,11 +84,15 @@ impl Author<'_> {
         if self.menu.contains(&Statement::Fuse) {
             self.set_counter(FUSE, 120);
         }
-        self.repeat(200, |author| {
-            while author.left > 0 {
-                author.statement();
-            }
-        });
+        if self.w.is_long {
+            self.long_loop();
+        } else {
+            self.repeat(200, |author| {
+                while author.left > 0 {
+                    author.statement();
+                }
+            });
+        }
         if !self.w.dares() {
             self.recipe.halt(self.w);
         }
@@ -93,6 +104,19 @@ impl Author<'_> {
         }
         self.w.place(Label::DATA);
         self.recipe.variables(self.w);
+    }
+
+    /// A loop with more instructions than one region holds, so that its statements end up in several.
+    fn long_loop(&mut self) {
+        self.set_counter(0, 60);
+        let head = self.w.here();
+        self.loops = 1;
+        for _ in 0..self.w.rng.u8(3..6) {
+            self.block();
+            self.w.bytes(&self.recipe.filler().repeat(700));
+        }
+        self.guarded(0, |author| author.recipe.halt(author.w));
+        self.recipe.jump(self.w, head);
     }
 
     fn block(&mut self) {
@@ -110,7 +134,15 @@ impl Author<'_> {
             Statement::Wild => self.recipe.wild(self.w),
             Statement::If => self.choice(),
             Statement::Loop if self.loops < FUSE => self.repeat(12, Author::block),
-            Statement::Plain | Statement::Loop => self.recipe.plain(self.w),
+            // Saying the same twice is what gives common values and forwarded stores a chance.
+            Statement::Echo if !self.seeds.is_empty() => {
+                let seed = self.w.pick(&self.seeds);
+                self.plain(seed);
+            }
+            Statement::Plain | Statement::Loop | Statement::Echo => {
+                let seed = *self.seeds.push_mut(self.w.rng.u64(..));
+                self.plain(seed);
+            }
             Statement::Call if !self.routines.is_empty() && self.w.chance(60) => {
                 let routine = self.w.pick(&self.routines);
                 self.recipe.call(self.w, routine);
@@ -130,8 +162,21 @@ impl Author<'_> {
             Statement::Fuse => self.fuse(),
             Statement::Goto => {
                 let target = self.w.any_label();
-                self.recipe.branch(self.w, target);
+                self.branch(target);
             }
+        }
+    }
+
+    fn plain(&mut self, seed: u64) {
+        let outer = std::mem::replace(&mut self.w.rng, Rng::with_seed(seed));
+        self.recipe.plain(self.w);
+        self.w.rng = outer;
+    }
+
+    fn branch(&mut self, target: Label) {
+        match self.w.rng.u8(..5) {
+            bit @ (0 | 1) => self.recipe.toss(self.w, bit, target),
+            _ => self.recipe.branch(self.w, target),
         }
     }
 
@@ -152,7 +197,7 @@ impl Author<'_> {
 
     fn choice(&mut self) {
         let otherwise = self.w.label();
-        self.recipe.branch(self.w, otherwise);
+        self.branch(otherwise);
         if self.w.chance(40) {
             return self.two_arms(otherwise);
         }
@@ -175,7 +220,7 @@ impl Author<'_> {
         if self.menu.contains(&Statement::Fuse) && self.w.chance(50) {
             self.recipe.count_down(self.w, FUSE, site);
         } else {
-            self.recipe.branch(self.w, site);
+            self.branch(site);
         }
         self.recipe.aim(self.w, site, second);
         self.w.place(site);

@@ -13,13 +13,26 @@ pub(crate) struct Writer {
     risk: u32,
     /// How many registers it works in. With few, one instruction's result feeds the next.
     spread: u8,
+    /// Whether it is so long that a short jump may not reach.
+    pub is_long: bool,
     labels: u32,
+    /// The numbers that it has used.
+    numbers: Vec<i64>,
 }
 
 impl Writer {
     pub fn new(mut rng: Rng, dialect: Dialect) -> Writer {
         let (risk, spread) = ([0, 0, 1, 3, 10][rng.usize(..5)], rng.u8(2..=6));
-        Writer { rng, dialect, items: Vec::new(), risk, spread, labels: Label::FIXED }
+        Writer {
+            rng,
+            dialect,
+            items: Vec::new(),
+            risk,
+            spread,
+            is_long: false,
+            labels: Label::FIXED,
+            numbers: Vec::new(),
+        }
     }
 
     pub fn chance(&mut self, percent: u32) -> bool {
@@ -53,7 +66,9 @@ impl Writer {
     /// A signed number of `bits` bits, often one at which arithmetic changes its behaviour.
     pub fn edge(&mut self, bits: u32) -> i64 {
         let near = self.rng.i64(-1..=1);
-        let value = match self.rng.u8(..10) {
+        let value = match self.rng.u8(..13) {
+            // A bound is tested only by a value that is next to it.
+            10.. if !self.numbers.is_empty() => self.numbers[self.rng.usize(..self.numbers.len())].wrapping_add(near),
             0 | 1 => near,
             2 | 3 => self.rng.i64(-3..=12),
             4 => (1i64 << (bits - 1)).wrapping_add(near),
@@ -63,7 +78,7 @@ impl Writer {
             8 => self.rng.i64(..) >> self.rng.u32(64 - bits..64),
             _ => self.rng.i64(..),
         };
-        value << (64 - bits) >> (64 - bits)
+        *self.numbers.push_mut(value << (64 - bits) >> (64 - bits))
     }
 
     /// A number from 1 to about `2^bits`, as likely to be of one magnitude as of another.

@@ -2,12 +2,14 @@
 
 use std::num::NonZero;
 
-use davit_difftest::Check;
 use davit_difftest::fuzz::{self, Campaign, ShardProblem, Summary};
+use davit_difftest::{Check, Trial};
 use davit_ir::Fault;
 use davit_runtime::batch::Shard;
 use davit_runtime::engine::Engine;
 use davit_runtime::setup::Workspace;
+
+use crate::verdicts;
 
 fn run(campaign: Campaign) -> Summary {
     campaign.run(&mut |_| ()).unwrap()
@@ -26,6 +28,19 @@ fn a_seeded_slice_ends_without_divergence() {
     assert_eq!(summary.cases(), 1500);
     for (machine, reach) in &summary.machines {
         assert!(3 * reach.native_steps > reach.compared_steps, "{machine}: {reach:?}");
+    }
+}
+
+#[test]
+fn breakpoints_and_watchpoints_change_no_result() {
+    for (number, jobs) in (0..).zip(on_reference(200).jobs()) {
+        let mut trial = Trial { interval: 301, ..Trial::new(if number % 2 == 0 { Engine::Jit } else { Engine::Auto }) };
+        (trial.options.hot_steps, trial.options.breakpoints) = (40, vec![number % 24, 4 * (number % 7)]);
+        trial.options.watchpoints = if number % 3 == 0 { vec![0] } else { Vec::new() };
+        let jobs = jobs.unwrap();
+        for verdict in verdicts(&Check::Engines(vec![trial]), &jobs) {
+            assert!(verdict.passed(), "{}\n{verdict}", jobs[0]);
+        }
     }
 }
 

@@ -63,7 +63,7 @@ fn hunt(machine: &str, engine: Engine, sabotage: Sabotage) -> Finding {
         ..Campaign::default()
     };
     let finding = campaign.run(&mut |_| ()).unwrap().findings.pop().expect("the bug was not found");
-    assert!(finding.instructions <= 10, "{finding}");
+    assert!(finding.source.lines().filter(|line| line.starts_with(' ')).count() <= 10, "{finding}");
     let jobs: Vec<_> = finding.jobs.iter().map(|job| job.to_string().parse().unwrap()).collect();
     let replay = |sabotage| verdicts(&check_with(sabotage, vec![trial_of(&finding.divergence)]), &jobs).pop().unwrap();
     assert_eq!(replay(sabotage).divergence.as_ref(), Some(&finding.divergence));

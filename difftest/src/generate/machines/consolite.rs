@@ -158,6 +158,10 @@ impl Recipe for Consolite {
         }
     }
 
+    fn filler(&self) -> Vec<u8> {
+        Insn::NOP.encode().to_vec()
+    }
+
     fn wild(&self, w: &mut Writer) {
         let bytes = any_bytes(w);
         match Insn::decode(bytes) {
@@ -244,6 +248,11 @@ impl Recipe for Consolite {
         }
         let condition = w.pick_where(&OPCODES, |opcode| is_conditional(opcode.op)).op;
         with_word(w, condition, 0, target);
+    }
+
+    fn toss(&self, w: &mut Writer, bit: u8, target: Label) {
+        with_constant(w, Op::Tst, FIRST_COUNTER, 1 << bit);
+        with_word(w, Op::Jne, 0, target);
     }
 
     fn set_counter(&self, w: &mut Writer, counter: Counter, rounds: u8) {

@@ -135,6 +135,10 @@ impl Recipe for Fal {
         }
     }
 
+    fn filler(&self) -> Vec<u8> {
+        bytemuck::bytes_of(&row_of("NOP", &[])).to_vec()
+    }
+
     fn wild(&self, w: &mut Writer) {
         let stops = w.chance(15);
         let mut row = from_table(w, |opcode| stops || !matches!(opcode.fixed.action(), Action::Halt | Action::Exit));
@@ -193,6 +197,11 @@ impl Recipe for Fal {
         }
         let branch = w.pick(&["BZ", "BN", "BN"]);
         linked(w, branch, &[], X_NUMBER, target);
+    }
+
+    fn toss(&self, w: &mut Writer, bit: u8, target: Label) {
+        op(w, "AND", &[Source::register(LINK), Source::register(FIRST_COUNTER), Source::number(1 << bit)]);
+        linked(w, "BZ", &[], X_NUMBER, target);
     }
 
     fn set_counter(&self, w: &mut Writer, counter: Counter, rounds: u8) {

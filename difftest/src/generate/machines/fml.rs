@@ -184,6 +184,10 @@ impl Recipe for Fml {
         }
     }
 
+    fn filler(&self) -> Vec<u8> {
+        vec![0; CELL]
+    }
+
     fn wild(&self, w: &mut Writer) {
         let (cell, form) = any_form(w, |_| true);
         if w.chance(5) || cell != form.encode() {
@@ -248,6 +252,13 @@ impl Recipe for Fml {
 
     fn branch(&self, w: &mut Writer, target: Label) {
         jump_on(w, target, |w| _ = instruction(w, is_test));
+    }
+
+    fn toss(&self, w: &mut Writer, bit: u8, target: Label) {
+        jump_on(w, target, |w| {
+            op(w, Op::And, hidden(0), number(1 << bit));
+            op(w, Op::Beq, STACK, number(0));
+        });
     }
 
     fn set_counter(&self, w: &mut Writer, counter: Counter, rounds: u8) {

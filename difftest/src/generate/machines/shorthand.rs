@@ -119,6 +119,10 @@ impl Recipe for Shorthand {
         }
     }
 
+    fn filler(&self) -> Vec<u8> {
+        Insn::new(Op::Cpy, 0, 0, 0).encode().to_vec()
+    }
+
     fn wild(&self, w: &mut Writer) {
         let insn = Insn::decode([(); 3].map(|()| w.rng.u8(..)));
         if insn.target(0).is_some() && w.chance(80) {
@@ -154,6 +158,9 @@ impl Recipe for Shorthand {
     }
 
     fn jump(&self, w: &mut Writer, target: Label) {
+        if w.is_long && w.is_placed(target) {
+            return transfer(w, Insn::new(Op::Js, 0, 0, 0), target);
+        }
         if w.dialect == Dialect::Original && w.is_placed(target) && !w.dares() {
             return compare(w, Op::Beq, 0, 0, target);
         }
@@ -163,6 +170,12 @@ impl Recipe for Shorthand {
     fn branch(&self, w: &mut Writer, target: Label) {
         let (condition, p, q) = (w.pick_where(&OPCODES, |row| row.form == Form::Compare).op, source(w), source(w));
         compare(w, condition, p, q, target);
+    }
+
+    fn toss(&self, w: &mut Writer, bit: u8, target: Label) {
+        constant(w, LOW, LOW_BYTE, 1 << bit);
+        op(w, Op::And, HIGH, LOW, FIRST_COUNTER);
+        compare(w, Op::Beq, LOW, HIGH, target);
     }
 
     fn set_counter(&self, w: &mut Writer, counter: Counter, rounds: u8) {
@@ -177,7 +190,7 @@ impl Recipe for Shorthand {
     }
 
     fn call(&self, w: &mut Writer, routine: Routine) {
-        let call = w.pick(&[Op::Js, Op::Js, Op::Jss]);
+        let call = if w.is_long || w.chance(65) { Op::Js } else { Op::Jss };
         transfer(w, Insn::new(call, routine.frame, 0, 0), routine.entry);
     }
 

@@ -138,6 +138,10 @@ impl Recipe for V2mp {
         }
     }
 
+    fn filler(&self) -> Vec<u8> {
+        vec![0; LEN]
+    }
+
     fn wild(&self, w: &mut Writer) {
         let insn = from_table(w, |_| true);
         let flipped = if w.chance(8) { 1 << w.rng.u8(..16) } else { 0 };
@@ -199,7 +203,7 @@ impl Recipe for V2mp {
     }
 
     fn jump(&self, w: &mut Writer, target: Label) {
-        if w.chance(15) {
+        if w.is_long || w.chance(15) {
             constant(w, R_LR, target);
             op(w, Op::Asgn, &[R_LR, R_PC]);
         } else if w.is_placed(target) {
@@ -218,6 +222,12 @@ impl Recipe for V2mp {
         }
         self.plain(w);
         linked(w, Op::Cbx, &[0, flag], DISTANCE, target);
+    }
+
+    fn toss(&self, w: &mut Writer, bit: u8, target: Label) {
+        access(w, false, R_LR, 0);
+        op(w, Op::Bitw, &[R_LR, R_LR, 0, 0, bit.into()]);
+        linked(w, Op::Cbx, &[0, 0], DISTANCE, target);
     }
 
     fn set_counter(&self, w: &mut Writer, counter: Counter, rounds: u8) {
@@ -242,8 +252,15 @@ impl Recipe for V2mp {
     }
 
     fn call(&self, w: &mut Writer, routine: Routine) {
+        let through_register = w.is_long || w.chance(15);
+        if through_register {
+            constant(w, 1, routine.entry);
+        }
         op(w, Op::Asgn, &[R_PC, R_LR]);
         op(w, Op::Add, &[R_LR, R_LR, 2 * LEN as i32]);
+        if through_register {
+            return op(w, Op::Asgn, &[1, R_PC]);
+        }
         let (operation, distance) =
             if w.is_placed(routine.entry) { (Op::Sub, DISTANCE_BACK) } else { (Op::Add, DISTANCE) };
         linked(w, operation, &[R_PC, R_PC], distance, routine.entry);
