@@ -10,8 +10,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::profile::Profile;
 
 /// A union-find over the sites of one [`Profile`].
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Partition {
+    max_part: usize,
     parents: Vec<u32>,
     sizes: Vec<u32>,
 }
@@ -30,8 +31,13 @@ pub struct Part {
 }
 
 impl Partition {
-    /// The most instructions in a part.
+    /// The usual bound on the instructions in a part.
     pub const MAX_PART: usize = 2000;
+
+    /// A partition into parts of at most `max_part` instructions.
+    pub fn new(max_part: usize) -> Partition {
+        Partition { max_part, parents: Vec::new(), sizes: Vec::new() }
+    }
 
     /// The parts of `profile`, hottest first. Earlier parts take in new code only if `regrow` is set.
     pub fn update(&mut self, profile: &Profile, regrow: bool) -> Vec<Part> {
@@ -69,7 +75,7 @@ impl Partition {
     fn unite(&mut self, a: usize, b: usize) {
         let (a, b) = (self.root(a), self.root(b));
         let size = self.sizes[a] + self.sizes[b];
-        if a != b && size as usize <= Partition::MAX_PART {
+        if a != b && size as usize <= self.max_part {
             let (small, large) = if self.sizes[a] < self.sizes[b] { (a, b) } else { (b, a) };
             self.parents[small] = large as u32;
             self.sizes[large] = size;
@@ -94,7 +100,7 @@ mod tests {
         let hot = 1990..2010;
         let trace: Vec<u32> = (0..1990).chain(hot.clone().cycle().take(200)).chain(2010..5000).collect();
         profile.record(&trace);
-        let parts = Partition::default().update(&profile, true);
+        let parts = Partition::new(Partition::MAX_PART).update(&profile, true);
         assert!(parts.iter().all(|part| part.members.len() <= Partition::MAX_PART));
         assert_eq!(parts.iter().map(|part| part.members.len()).sum::<usize>(), 5000);
         assert!(hot.into_iter().all(|pc| parts[0].members.contains(&pc.into())));

@@ -77,7 +77,8 @@ impl CodeCache {
         let knowledge = Knowledge::new(target.code_limit());
         let (history, stats) = Default::default();
         let shared = Mutex::new(Shared { knowledge, table, history, heat: 0, rounds: 0, is_compiling: false, stats });
-        Arc::new(CodeCache { target, options, newest, shared, partition: Mutex::default() })
+        let partition = Mutex::new(Partition::new(options.max_part));
+        Arc::new(CodeCache { target, options, newest, shared, partition })
     }
 
     /// The program.
@@ -183,7 +184,7 @@ impl CodeCache {
         let Some(site) = profile.site_mut(pc) else { return };
         site.entry = true;
         // Empty memory is code too on some machines. It is taken in only as fast as the guest shows that it runs there.
-        let limit = (self.target.image.bytes.len() + profile.sites().len() + 16).min(Partition::MAX_PART);
+        let limit = (self.target.image.bytes.len() + profile.sites().len() + 16).min(self.options.max_part);
         let lift = |pc| self.target.lift(&code, volatile, &self.options, pc);
         plan::explore(profile, &mut Lifter::new(&lift), pc, limit, false);
         drop(shared);

@@ -1,6 +1,7 @@
 //! How a guest is run. Nothing here changes a result.
 
 use davit_ir::passes::Passes;
+use davit_ir::plan::Partition;
 use serde::{Deserialize, Serialize};
 
 use super::sabotage::Sabotage;
@@ -32,6 +33,8 @@ pub struct Options {
     /// The steps that are interpreted, over all guests of a program, before it is compiled or compiled again. Compiling
     /// in the guest's own thread waits longer for a large program, in proportion.
     pub hot_steps: u64,
+    /// The most guest instructions in a region, not counting copies.
+    pub max_part: usize,
     /// The optimisations to use.
     pub passes: Passes,
     /// Whether to run the IR verifier after each pass, and Cranelift's, and to panic if one fails.
@@ -53,6 +56,7 @@ impl Options {
             engine,
             background: true,
             hot_steps: if engine == Engine::Jit { 20_000 } else { 200_000 },
+            max_part: Partition::MAX_PART,
             passes: Passes::ALL,
             verify: false,
             explain: false,
