@@ -147,7 +147,6 @@ impl<'a, 'r> Pipeline<'a, 'r> {
             Ok(None) => state.is_read = true,
             Err(error) => self.fail(&mut state, BatchError::Read(error)),
         }
-        self.wake(&state);
         state
     }
 
@@ -197,7 +196,7 @@ impl<'a, 'r> Pipeline<'a, 'r> {
 
     /// Finds a thread for the work that there is, if the batch may have another.
     fn recruit<'s>(&'s self, state: &mut State, scope: &'s Scope<'s, '_>) {
-        if state.queue.is_empty() && (state.is_read || state.is_reading) {
+        if (state.queue.is_empty() && (state.is_read || state.is_reading)) || state.busy >= self.threads() {
             return;
         }
         self.wake(state);
@@ -245,7 +244,7 @@ impl<'a, 'r> Pipeline<'a, 'r> {
     }
 
     fn wake(&self, state: &State) {
-        if state.idle > 0 {
+        if state.idle > 0 && state.busy < self.threads() {
             self.changed.notify_all();
         }
     }
@@ -265,6 +264,8 @@ struct Leaving<'p, 'a, 'r>(&'p Pipeline<'a, 'r>);
 impl Drop for Leaving<'_, '_, '_> {
     fn drop(&mut self) {
         self.0.failed.fetch_or(thread::panicking(), Ordering::Relaxed);
-        self.0.wake(&lock(&self.0.state));
+        // Under the lock, so that no thread is between looking at the flag and falling asleep.
+        let _state = lock(&self.0.state);
+        self.0.changed.notify_all();
     }
 }
