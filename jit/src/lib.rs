@@ -6,10 +6,14 @@
 mod compiler;
 mod conventions;
 mod exits;
+mod listing;
 mod loops;
 mod lower;
 mod native;
+mod processor;
 
 pub use compiler::{CompileError, Compiled, Compiler, Location};
 pub use exits::{EntryPoint, Exit, ExitKind};
+pub use listing::{HostLine, list_x86_64};
 pub use native::Native;
+pub use processor::{Platform, PlatformError};

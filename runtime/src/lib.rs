@@ -1,5 +1,6 @@
 //! Internal to davit: jobs, the run loop and batches.
 
+pub mod ahead;
 pub mod batch;
 pub mod engine;
 mod generations;

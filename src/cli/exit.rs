@@ -45,6 +45,8 @@ pub enum Error {
     #[error(transparent)]
     Merge(#[from] MergeError),
     #[error(transparent)]
+    Compile(#[from] davit_jit::CompileError),
+    #[error(transparent)]
     Fuzz(#[from] davit_difftest::fuzz::CaseError),
     #[error("cannot write {}: {error}", path.display())]
     Write { path: PathBuf, error: io::Error },

@@ -1,5 +1,6 @@
 //! The command line: one file or folder for each command, and what they share.
 
+mod ahead;
 mod asm;
 mod batch;
 mod check;

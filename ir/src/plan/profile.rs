@@ -8,7 +8,7 @@ const MAX_TARGETS: usize = 512;
 const NOWHERE: u32 = u32::MAX;
 
 /// Instructions, and how often each was followed by each other.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Profile {
     limit: u32,
     /// By address: one more than the place in `sites`, or 0.
@@ -17,7 +17,7 @@ pub struct Profile {
 }
 
 /// One instruction.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Site {
     pc: u32,
     /// The latest successor and its count. It stands apart so that recording it again is quick.

@@ -3,6 +3,7 @@
 //! A [`Target`] is a program at given settings. Its [`CodeCache`] is shared by all guests of that program, on any
 //! thread. An [`Executor`] is one guest: a state, and its view of the cache.
 
+mod ahead;
 mod cache;
 mod executor;
 mod knowledge;
@@ -13,6 +14,7 @@ mod target;
 mod tiers;
 mod translate;
 
+pub use ahead::{Precompiled, Survey};
 pub use cache::{CodeCache, Stats};
 pub use executor::Executor;
 pub use options::{Engine, Options};

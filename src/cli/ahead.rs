@@ -1,0 +1,78 @@
+//! The options of commands that compile a program before it runs.
+
+use std::path::Path;
+
+use clap::{Args, ValueEnum};
+use davit_frontend::Program;
+use davit_jit::{Compiler, Platform};
+use davit_runtime::ahead::{Trained, Training};
+use davit_runtime::engine::Options;
+use davit_runtime::job::{Event, Job, Load};
+
+use super::exit::Error;
+use super::options::{GuestOptions, LoadOptions, MachineOptions};
+use super::values;
+
+/// The run that shows where a program spends its time. It shapes the code, and never a result.
+#[derive(Clone, Debug, Args)]
+#[command(next_help_heading = "Training run")]
+pub struct TrainingOptions {
+    /// End the training run after this many instructions; 0 for none [default: 2e8]
+    #[arg(long, value_name = "N", value_parser = values::number::<u64>)]
+    train_steps: Option<u64>,
+    /// Set a register for the training run
+    #[arg(long, value_name = "REG=N", value_parser = values::set, value_delimiter = ',')]
+    train_set: Vec<(String, i64)>,
+    /// Copy a file into memory for the training run
+    #[arg(long, value_name = "ADDR=FILE", value_parser = values::load)]
+    train_load: Vec<Load>,
+    /// Change an input (STEP:INPUT=N) or raise an interrupt (STEP:irq=N) in the training run
+    #[arg(long, value_name = "EVENT", value_parser = values::event, value_delimiter = ',')]
+    train_event: Vec<Event>,
+    /// The seed of the training run's random numbers
+    #[arg(long, value_name = "N", value_parser = values::number::<u64>)]
+    train_seed: Option<u64>,
+}
+
+impl TrainingOptions {
+    pub fn train(
+        self,
+        program: &Program,
+        load: &LoadOptions,
+        machine: &MachineOptions,
+        options: Options,
+    ) -> Result<Trained, Error> {
+        let inputs = GuestOptions {
+            max_steps: self.train_steps,
+            set: self.train_set,
+            load: self.train_load,
+            events: self.train_event,
+            seed: self.train_seed,
+        };
+        let job = inputs.apply(machine.apply(Job::default()));
+        Ok(Training { program, job: &job, workspace: &load.workspace(Path::new(""))?, options }.run()?)
+    }
+}
+
+/// Which of a platform's processors code must run on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Cpu {
+    /// Those with all the features of this one
+    #[value(alias = "native")]
+    Host,
+    /// All of them
+    #[value(alias = "generic")]
+    Baseline,
+}
+
+impl Cpu {
+    pub fn compiler(self, platform: &Platform) -> Result<Compiler, Error> {
+        Ok(match self {
+            Cpu::Host if platform.is_host() => Compiler::host(false)?,
+            Cpu::Host => {
+                return Err(Error::Usage(format!("--target-cpu host is this computer, which is no {platform}")));
+            }
+            Cpu::Baseline => Compiler::baseline(platform, false)?,
+        })
+    }
+}
