@@ -8,7 +8,7 @@ use crate::error::Error;
 
 impl Batch {
     /// Runs a job on every engine beside the reference interpreter, as `davit check` does, and checks its `expect`.
-    /// Without `max_steps` the engines are compared for 10^8 instructions.
+    /// Without `max_steps` the engines are compared for 10^7 instructions.
     ///
     /// ```
     /// use davit::{Batch, Code, Job};

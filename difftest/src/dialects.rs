@@ -131,9 +131,7 @@ fn on_fml(state: &State) -> Option<&'static str> {
     use fml::isa::{Form, Op};
     Some(match Form::decode(state.cell(Layout::MEMORY, state.pc() as usize))?.op {
         Op::Sub | Op::Div | Op::Mod => "`SUB`, `DIV` and `MOD`: the original takes the operands the other way round.",
-        _ => {
-            "Skipping: the manual skips the next instruction when the test fails, and the original one cell when it holds."
-        }
+        _ => "Skipping: the manual skips an instruction if the test fails, and the original one cell if it holds.",
     })
 }
 
@@ -152,8 +150,6 @@ fn on_v2mp(state: &State, stop: Option<Stop>) -> &'static str {
         Some(_) => {
             "`mul` or `div` by a register with a literal other than 0: the manual faults, and the original ignores it."
         }
-        None => {
-            "`add` or `sub` to the PC from a register of 0x8000 or more: the original computes `C` from 16 bits, not 17."
-        }
+        None => "`add` or `sub` to the PC of 0x8000 or more: the original computes `C` from 16 bits, not 17.",
     }
 }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use davit_ir::Stop;
+use davit_runtime::engine::Stats;
 use davit_runtime::guest::End;
 use davit_runtime::setup::JobError;
 
@@ -16,6 +17,8 @@ use crate::trial::Trial;
 pub(crate) struct Agreed {
     pub steps: u64,
     pub native_steps: u64,
+    /// The guest instructions compiled for it and the jobs before it.
+    pub compiled: u64,
 }
 
 /// A comparison that failed.
@@ -78,8 +81,8 @@ pub(crate) fn run_until(subject: &Subject, trial: &Trial, last: usize, steps: Ra
             let failure = Failure { job: index, agreed, limit, reference, engine, symptom };
             return Ok(Run { agreed: done, failure: Some(Box::new(failure)) });
         }
-        let native_steps = engine.guest.executor().stats().native_steps;
-        done.push(Agreed { steps: reference.guest.state().steps(), native_steps });
+        let Stats { native_steps, compiled_instructions: compiled, .. } = engine.guest.executor().stats();
+        done.push(Agreed { steps: reference.guest.state().steps(), native_steps, compiled });
     }
     Ok(Run { agreed: done, failure: None })
 }

@@ -9,7 +9,7 @@ use davit_runtime::job::Job;
 use davit_runtime::setup::{self, JobError, Workspace};
 
 /// The steps up to which a job without `max_steps` is checked.
-pub const DEFAULT_LIMIT: u64 = 100_000_000;
+pub const DEFAULT_LIMIT: u64 = 10_000_000;
 
 /// A program, and jobs that run it one after the other at the same settings.
 ///

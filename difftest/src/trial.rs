@@ -46,6 +46,9 @@ impl Trial {
         if self.compiles() && self.options.hot_steps != usual.options.hot_steps {
             flags += &format!(" --hot-steps {}", self.options.hot_steps);
         }
+        if self.compiles() && self.options.max_part != usual.options.max_part {
+            flags += &format!(" --region-size {}", self.options.max_part);
+        }
         for pass in Pass::ALL.into_iter().filter(|&pass| self.compiles() && !self.options.passes.contains(pass)) {
             flags += &format!(" --without {pass}");
         }
@@ -62,9 +65,9 @@ impl Trial {
 
     /// This trial with all that [`Trial::flags`] names taken from `other`.
     pub(crate) fn with_settings_of(&self, other: &Trial) -> Trial {
-        let Options { engine, hot_steps, passes, verify, .. } = other.options;
+        let Options { engine, hot_steps, max_part, passes, verify, .. } = other.options;
         Trial {
-            options: Options { engine, hot_steps, passes, verify, ..self.options.clone() },
+            options: Options { engine, hot_steps, max_part, passes, verify, ..self.options.clone() },
             interval: other.interval,
         }
     }

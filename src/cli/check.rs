@@ -18,7 +18,7 @@ use super::options::{GuestOptions, LoadOptions, MachineOptions, ResultOptions};
 use super::{output, values};
 
 const EXAMPLES: &str = "\
-A job without `max_steps` is compared for 10^8 instructions. Its `expect` is checked as `batch` would.
+A job without `max_steps` is compared for 10^7 instructions. Its `expect` is checked as `batch` would.
 
 Examples:
   davit check game.asm --max-steps 1e9
@@ -55,6 +55,9 @@ pub struct Check {
     /// The steps that are interpreted before code is compiled for being hot
     #[arg(long, value_name = "N", requires = "engine", value_parser = values::number::<u64>, help_heading = "Engine")]
     hot_steps: Option<u64>,
+    /// The most guest instructions that are compiled as one region
+    #[arg(long, value_name = "N", value_parser = values::count, help_heading = "Engine")]
+    region_size: Option<NonZero<usize>>,
     /// Compile without this optimisation pass
     #[arg(long, value_name = "PASS", value_parser = pass, value_delimiter = ',', help_heading = "Engine")]
     without: Vec<Pass>,
@@ -132,6 +135,7 @@ impl Check {
         for trial in &mut trials {
             trial.interval = self.interval.map_or(trial.interval, |steps| steps.get() as u64);
             trial.options.hot_steps = self.hot_steps.unwrap_or(trial.options.hot_steps);
+            trial.options.max_part = self.region_size.map_or(trial.options.max_part, NonZero::get);
             trial.options.passes = self.without.iter().copied().fold(Passes::ALL, Passes::without);
             trial.options.verify = self.verify;
         }

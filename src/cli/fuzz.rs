@@ -150,7 +150,7 @@ fn progress_bar(campaign: &Campaign) -> ProgressBar {
     ProgressBar::new(length).with_style(style.expect("the template is valid")).with_finish(ProgressFinish::AndClear)
 }
 
-/// Notices a case that never ends. Wrong native code can ignore its step limit, and no thread can be stopped from outside.
+/// Notices a case that never ends. Wrong native code can ignore its step limit, and its thread cannot be stopped.
 #[derive(Default)]
 struct Watch {
     since: Vec<(u64, Instant)>,

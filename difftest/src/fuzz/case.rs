@@ -44,6 +44,10 @@ fn random_trial(rng: &mut Rng, engine: Engine) -> Trial {
     trial.interval = if engine == Engine::Ir { up_to(7) } else { 10 + 4 * up_to(10) };
     trial.options.hot_steps = up_to(8) + up_to(8);
     trial.options.verify = rng.u8(..16) == 0;
+    // Small regions make a small program cross between them, as a large one does.
+    if rng.u8(..10) == 0 {
+        trial.options.max_part = rng.usize(4..24);
+    }
     // Code must be right without any pass, or leaving one out could not tell where a bug is.
     if rng.u8(..8) == 0 {
         let odds = rng.u8(2..8);

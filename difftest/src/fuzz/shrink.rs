@@ -1,35 +1,50 @@
 //! Making a case that diverges as small as it will go.
 
+use std::cell::Cell;
 use std::ops::Range;
 
+use davit_ir::{Layout, Role};
+use davit_runtime::engine::Options;
 use davit_runtime::job::Job;
 
-use crate::generate::{Item, Specimen};
+use crate::generate::{Item, Overlay, Specimen};
+use crate::locate::locate;
 use crate::lockstep::{self, Failure};
+use crate::subject::Side;
 use crate::trial::Trial;
 
-/// The most candidates to try. It is a count and not a time, so that the same case always shrinks the same way.
-const MOST_TRIES: u32 = 6000;
+/// The most work to spend, in guest instructions compiled. Not a time, so that a case always shrinks the same way.
+const MOST_WORK: u64 = 300_000;
+
+/// What a run counts as besides what it compiles.
+const WORK_OF_A_RUN: u64 = 10;
 
 /// Up to this many instructions, every pair is tried: a push and its pop can only go together.
 const MOST_FOR_PAIRS: usize = 20;
 
+/// The most steps before a failure from which a run is tried.
+const MOST_LEAD: u64 = 12;
+
+/// The most cells of memory that such a run loads.
+const MOST_CELLS: usize = 32;
+
+/// A program of this many instructions is not worth a thorough search.
+const FEW: usize = 4;
+
 /// Gives a smaller specimen that still fails, and the trial in which it does.
 pub(super) fn shrink(specimen: Specimen, trial: Trial, failure: &Failure) -> (Specimen, Trial) {
     let panics = failure.is_panic();
-    let mut shrinker = Shrinker { specimen, trial, panics, tries: 0, successes: 0 };
-    shrinker.attempt(|specimen| specimen.runs.truncate(failure.job + 1));
-    loop {
-        let successes = shrinker.successes;
-        shrinker.drop_entries(|specimen| specimen.runs.len(), |specimen, run| _ = specimen.runs.remove(run));
-        shrinker.drop_instructions();
-        shrinker.drop_inputs();
-        if shrinker.successes == successes {
-            shrinker.drop_pairs();
-        }
-        if shrinker.successes == successes {
-            break;
-        }
+    let mut shrinker = Shrinker { specimen, trial, panics, is_thorough: false, work: Cell::new(0), successes: 0 };
+    shrinker.attempt(|specimen| {
+        specimen.runs.truncate(failure.job + 1);
+        // A candidate that has lost its halt runs to the limit, through whatever memory holds.
+        let limit = &mut specimen.runs[failure.job].0.max_steps;
+        *limit = (*limit).min(Some(2 * failure.steps() + 200));
+    });
+    shrinker.drop_all_that_will_go();
+    if shrinker.trial.compiles() && shrinker.specimen.instructions() > FEW {
+        shrinker.is_thorough = true;
+        shrinker.drop_all_that_will_go();
     }
     shrinker.prefer_usual_trial();
     shrinker.tighten_limit();
@@ -41,28 +56,55 @@ struct Shrinker {
     trial: Trial,
     /// Whether the failure is a panic. Shrinking keeps that, so as not to slip from one bug to another.
     panics: bool,
-    tries: u32,
+    /// Whether to try each candidate in many trials, which is slower.
+    is_thorough: bool,
+    work: Cell<u64>,
     successes: u32,
 }
 
 impl Shrinker {
     fn failure(&self, specimen: &Specimen, trial: &Trial) -> Option<Box<Failure>> {
-        let failure = lockstep::run(&specimen.link().ok()?, trial).ok()?.failure?;
+        let run = lockstep::run(&specimen.link().ok()?, trial).ok()?;
+        self.work.update(|work| work + WORK_OF_A_RUN + run.agreed.last().map_or(0, |job| job.compiled));
+        let failure = run.failure?;
         (failure.is_panic() == self.panics).then_some(failure)
+    }
+
+    /// Taking instructions out moves every later step, so a wrong value may then show only at other limits, or only if
+    /// compiling starts at another time.
+    fn variations(&self) -> impl Iterator<Item = Trial> {
+        let (interval, hot_steps) = (self.trial.interval, self.trial.options.hot_steps);
+        let other = if interval == 1 { 61 } else { 1 };
+        let settings = [(interval, hot_steps), (other, hot_steps), (13, 3), (17, 8), (38, 5), (23, 20), (71, 11)];
+        settings.into_iter().take(if self.is_thorough { settings.len() } else { 2 }).map(|(interval, hot_steps)| {
+            Trial { interval, options: Options { hot_steps, ..self.trial.options.clone() } }
+        })
+    }
+
+    fn drop_all_that_will_go(&mut self) {
+        loop {
+            let successes = self.successes;
+            self.drop_entries(|specimen| specimen.runs.len(), |specimen, run| _ = specimen.runs.remove(run));
+            self.drop_instructions();
+            self.drop_inputs();
+            if self.successes == successes {
+                self.drop_pairs();
+                self.skip_ahead();
+            }
+            if self.successes == successes {
+                return;
+            }
+        }
     }
 
     /// Keeps a change if the specimen still fails with it.
     fn attempt(&mut self, change: impl FnOnce(&mut Specimen)) -> bool {
-        self.tries += 1;
-        if self.tries > MOST_TRIES {
+        if self.work.get() > MOST_WORK {
             return false;
         }
         let mut candidate = self.specimen.clone();
         change(&mut candidate);
-        // Taking instructions out moves every later step, so a wrong value may now show only at other limits.
-        let other = if self.trial.interval == 1 { 61 } else { 1 };
-        let trials = [self.trial.interval, other].map(|interval| Trial { interval, ..self.trial.clone() });
-        let Some(trial) = trials.into_iter().find(|trial| self.failure(&candidate, trial).is_some()) else {
+        let Some(trial) = self.variations().find(|trial| self.failure(&candidate, trial).is_some()) else {
             return false;
         };
         (self.specimen, self.trial, self.successes) = (candidate, trial, self.successes + 1);
@@ -95,6 +137,39 @@ impl Shrinker {
         let remove =
             |specimen: &mut Specimen, pair: [usize; 2]| pair.map(|at| remove_instructions(specimen, at..at + 1));
         _ = len <= MOST_FOR_PAIRS && pairs.any(|pair| self.attempt(|specimen| _ = remove(specimen, pair)));
+    }
+
+    /// Starts shortly before the failure, with the state of that moment in the place of the code that computed it.
+    fn skip_ahead(&mut self) -> Option<()> {
+        let subject = self.specimen.link().ok().filter(|_| self.work.get() <= MOST_WORK)?;
+        let failure = self.failure(&self.specimen, &self.trial)?;
+        let failure = locate(&subject, &self.trial, failure).ok()?;
+        for lead in (1..=MOST_LEAD).take_while(|&lead| lead < failure.steps()) {
+            let mut side = Side::reference(&subject, &subject.jobs[failure.job]).ok()?;
+            side.run_to(failure.steps() - lead);
+            let state = side.guest.state();
+            let data = state.layout().regs().filter(|&reg| state.layout().register(reg).role == Role::Data);
+            let set = data.map(|reg| (state.layout().register(reg).name.to_owned(), state.reg(reg))).collect();
+            let at_boot = side.guest.target().boot(0);
+            let cells = (0..state.layout().memory_len).map(|at| (at, state.cell(Layout::MEMORY, at)));
+            let changed = cells.filter(|&(at, cell)| cell != at_boot.cell(Layout::MEMORY, at)).take(MOST_CELLS);
+            let loads = changed.map(|(at, cell)| Overlay { at: (at as i64).into(), cells: vec![cell] }).collect();
+            let skipped = self.specimen.draft.instructions_below(state.pc());
+            let skip = |specimen: &mut Specimen| {
+                specimen.runs[failure.job].0.set = Some(set);
+                specimen.runs[failure.job].1 = loads;
+                remove_instructions(specimen, 0..skipped);
+                // Where a program can start anywhere, the rest of it stays put, and so pointers into it stay right.
+                if specimen.machine.syntax.highest_base().is_some_and(|highest| state.pc() <= highest) {
+                    specimen.runs.iter_mut().for_each(|(job, _)| job.base = Some(state.pc()));
+                    specimen.draft.base = state.pc();
+                }
+            };
+            if skipped > 0 && self.attempt(skip) {
+                break;
+            }
+        }
+        Some(())
     }
 
     fn drop_inputs(&mut self) {

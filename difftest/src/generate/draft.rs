@@ -86,6 +86,14 @@ impl Draft {
         self.items.iter().map(|item| self.len_of(item) as u64).sum()
     }
 
+    /// How many instructions lie wholly below `address`.
+    pub fn instructions_below(&self, address: u64) -> usize {
+        let lens = self.items.iter().map(|item| self.len_of(item) as u64).filter(|&len| len > 0);
+        lens.scan(self.base, |end, len| Some(std::mem::replace(end, *end + len) + len))
+            .take_while(|&end| end <= address)
+            .count()
+    }
+
     pub fn link(&self) -> (Image, Addresses) {
         let addresses = self.addresses();
         let mut image = Vec::new();

@@ -46,16 +46,13 @@ impl Specimen {
             let mut job = settings.clone();
             job.max_steps =
                 Some(if w.chance(20) { w.magnitude(9) } else { 200 + w.magnitude(4) * w.rng.u64(200..400) });
-            if w.is_long {
-                job.max_steps = Some(w.rng.u64(..100_000));
-            }
             let overlays = recipe.inputs(w, &mut job);
             (job, overlays)
         });
         Specimen { machine, runs: runs.collect(), draft }
     }
 
-    /// The pieces that the program can be shrunk by: mostly single instructions.
+    /// The instructions and variables in the program.
     pub fn instructions(&self) -> usize {
         self.draft.items.iter().filter(|item| matches!(item, Item::Bytes(..))).count()
     }

@@ -52,9 +52,6 @@ pub(crate) trait Recipe: Sync {
     /// An instruction from the table that does not jump, with whatever sets up its operands.
     fn plain(&self, w: &mut Writer);
 
-    /// The bytes of an instruction that does next to nothing.
-    fn filler(&self) -> Vec<u8>;
-
     /// One instruction with any operands, now and then an invalid one.
     fn wild(&self, w: &mut Writer);
 

@@ -49,7 +49,7 @@ pub(super) fn structured(recipe: &dyn Recipe, w: &mut Writer) {
         }
     }
     let left = if w.chance(2) { w.rng.u32(12..60) } else { w.rng.u32(2..9) };
-    w.is_long = w.rng.u32(..400) == 0;
+
     Author { recipe, w, menu, left, loops: 0, seeds: Vec::new(), routines: Vec::new(), pending: Vec::new() }.program();
 }
 
@@ -84,15 +84,11 @@ impl Author<'_> {
         if self.menu.contains(&Statement::Fuse) {
             self.set_counter(FUSE, 120);
         }
-        if self.w.is_long {
-            self.long_loop();
-        } else {
-            self.repeat(200, |author| {
-                while author.left > 0 {
-                    author.statement();
-                }
-            });
-        }
+        self.repeat(200, |author| {
+            while author.left > 0 {
+                author.statement();
+            }
+        });
         if !self.w.dares() {
             self.recipe.halt(self.w);
         }
@@ -104,19 +100,6 @@ impl Author<'_> {
         }
         self.w.place(Label::DATA);
         self.recipe.variables(self.w);
-    }
-
-    /// A loop with more instructions than one region holds, so that its statements end up in several.
-    fn long_loop(&mut self) {
-        self.set_counter(0, 60);
-        let head = self.w.here();
-        self.loops = 1;
-        for _ in 0..self.w.rng.u8(3..6) {
-            self.block();
-            self.w.bytes(&self.recipe.filler().repeat(700));
-        }
-        self.guarded(0, |author| author.recipe.halt(author.w));
-        self.recipe.jump(self.w, head);
     }
 
     fn block(&mut self) {

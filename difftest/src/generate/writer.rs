@@ -13,8 +13,6 @@ pub(crate) struct Writer {
     risk: u32,
     /// How many registers it works in. With few, one instruction's result feeds the next.
     spread: u8,
-    /// Whether it is so long that a short jump may not reach.
-    pub is_long: bool,
     labels: u32,
     /// The numbers that it has used.
     numbers: Vec<i64>,
@@ -23,16 +21,7 @@ pub(crate) struct Writer {
 impl Writer {
     pub fn new(mut rng: Rng, dialect: Dialect) -> Writer {
         let (risk, spread) = ([0, 0, 1, 3, 10][rng.usize(..5)], rng.u8(2..=6));
-        Writer {
-            rng,
-            dialect,
-            items: Vec::new(),
-            risk,
-            spread,
-            is_long: false,
-            labels: Label::FIXED,
-            numbers: Vec::new(),
-        }
+        Writer { rng, dialect, items: Vec::new(), risk, spread, labels: Label::FIXED, numbers: Vec::new() }
     }
 
     pub fn chance(&mut self, percent: u32) -> bool {

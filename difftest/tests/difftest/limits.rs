@@ -109,10 +109,11 @@ fn events_come_exactly_on_their_step() {
         json!({"events": [{"step": 3000, "input": 0, "value": 9}], "steps_per_ms": 7}),
         json!({"steps": 3005, "regs": {"A": 9, "C": 429}}),
     );
+    let events = [1000, 2001, 3000].map(|step| json!({"step": step, "irq": 1}));
     assert_gives(
         "fml",
         "MOV h q1|#a|INC x|JMP a|#h|MOV x s|RET",
-        json!({"events": [{"step": 1000, "irq": 1}, {"step": 2001, "irq": 1}, {"step": 3000, "irq": 1}], "max_steps": 3000}),
+        json!({"events": events, "max_steps": 3000}),
         json!({"stack": [500, 999], "regs": {"depth": 0}}),
     );
 }
@@ -121,12 +122,13 @@ fn events_come_exactly_on_their_step() {
 fn nothing_leaks_from_one_job_to_the_next() {
     // Each program reports what it finds, and then dirties it.
     let consolite = "LOADI A 0x100|INPUT B N|RND C|TIME D|MOVI E 0x7|STORI E 0x100|PIXEL G G|COLOR E|TIMERST|a:|JMPI a";
+    let blank = crc32fast::hash(&[0; 256 * 192]);
     let cases = [
         (
             "consolite",
             consolite,
             json!({"set": {"G": 5, "COLOR": 3}, "seed": 1, "events": [{"step": 0, "input": 0, "value": 1}]}),
-            json!({"regs": {"A": 0, "B": 0, "C": 57888, "D": 0, "G": 0}, "screen_crc32": crc32fast::hash(&[0; 256 * 192])}),
+            json!({"regs": {"A": 0, "B": 0, "C": 57888, "D": 0, "G": 0}, "screen_crc32": blank}),
         ),
         (
             "shorthand",

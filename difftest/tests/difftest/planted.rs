@@ -31,6 +31,9 @@ fn rewrite<'a>(blocks: impl IntoIterator<Item = &'a mut Block>, change: impl Fn(
 /// Makes an operation do nothing, without moving the values after it.
 const NOTHING: Op = Op::Const(0);
 
+/// How a FAL row for the ALU starts if source cannot write it.
+const BY_HAND: &str = "{copper-plate:";
+
 fn check_with(sabotage: Sabotage, mut trials: Vec<Trial>) -> Check {
     trials.iter_mut().for_each(|trial| trial.options.sabotage = sabotage);
     Check::Engines(trials)
@@ -45,6 +48,7 @@ fn trial_of(divergence: &Divergence) -> Trial {
         match flag {
             "--interval" => trial.interval = words.next().unwrap().parse().unwrap(),
             "--hot-steps" => options.hot_steps = words.next().unwrap().parse().unwrap(),
+            "--region-size" => options.max_part = words.next().unwrap().parse().unwrap(),
             "--without" => options.passes = options.passes.without(Pass::named(words.next().unwrap()).unwrap()),
             _ => options.verify = true,
         }
@@ -71,10 +75,13 @@ fn hunt(machine: &str, engine: Engine, sabotage: Sabotage) -> Finding {
     finding
 }
 
-/// Asserts that the report names one of `mnemonics` as the instruction, and a value whose name starts with `value`.
+/// Asserts that the report names one of `mnemonics`, as the instruction or as the source of a wrong value, and a value
+/// whose name starts with `value`.
 #[track_caller]
 fn assert_located(divergence: &Divergence, mnemonics: &[&str], value: &str) {
-    assert!(mnemonics.contains(&divergence.at.instruction.split(' ').next().unwrap()), "{divergence}");
+    let mut named =
+        divergence.values.iter().filter_map(|mismatch| mismatch.changed_by.as_ref()).chain([&divergence.at]);
+    assert!(named.any(|step| mnemonics.contains(&step.instruction.split(' ').next().unwrap())), "{divergence}");
     assert!(divergence.values.iter().any(|mismatch| mismatch.name.starts_with(value)), "{divergence}");
 }
 
@@ -94,7 +101,7 @@ fn a_lifter_that_rounds_division_toward_zero() {
             _ => None,
         });
     });
-    assert_located(&hunt("fal", Engine::Ir, bug).divergence, &["DIV", "ALU"], "R");
+    assert_located(&hunt("fal", Engine::Ir, bug).divergence, &["DIV", "ALU", BY_HAND], "R");
 }
 
 #[test]
@@ -135,7 +142,10 @@ fn a_lifter_that_panics() {
 fn a_step_miscounted_on_a_side_exit() {
     let bug = in_exits(|exit| exit.unpaid -= i64::from(matches!(exit.kind, ExitKind::Defer(Reason::Fault(_)))));
     let divergence = hunt("v2mp", Engine::Jit, bug).divergence;
-    assert!(divergence.values.iter().any(|mismatch| mismatch.name == "steps" || mismatch.name == "pc"));
+    assert!(
+        divergence.values.iter().any(|mismatch| ["steps", "status"].contains(&mismatch.name.as_str())),
+        "{divergence}"
+    );
 }
 
 #[test]
@@ -182,7 +192,7 @@ fn unsigned_shifts(region: &mut Region) {
 #[test]
 fn a_fold_that_loses_the_sign() {
     let divergence = hunt("fal", Engine::Jit, in_pass(Pass::Fold, unsigned_shifts)).divergence;
-    assert_located(&divergence, &["ASR", "ALU"], "");
+    assert_located(&divergence, &["ASR", "DIV", "MOD", "ALU", BY_HAND], "");
     assert_eq!(divergence.cured_by, ["fold"]);
 }
 

@@ -158,10 +158,6 @@ impl Recipe for Consolite {
         }
     }
 
-    fn filler(&self) -> Vec<u8> {
-        Insn::NOP.encode().to_vec()
-    }
-
     fn wild(&self, w: &mut Writer) {
         let bytes = any_bytes(w);
         match Insn::decode(bytes) {

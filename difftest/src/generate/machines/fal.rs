@@ -135,10 +135,6 @@ impl Recipe for Fal {
         }
     }
 
-    fn filler(&self) -> Vec<u8> {
-        bytemuck::bytes_of(&row_of("NOP", &[])).to_vec()
-    }
-
     fn wild(&self, w: &mut Writer) {
         let stops = w.chance(15);
         let mut row = from_table(w, |opcode| stops || !matches!(opcode.fixed.action(), Action::Halt | Action::Exit));

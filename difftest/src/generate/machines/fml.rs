@@ -184,10 +184,6 @@ impl Recipe for Fml {
         }
     }
 
-    fn filler(&self) -> Vec<u8> {
-        vec![0; CELL]
-    }
-
     fn wild(&self, w: &mut Writer) {
         let (cell, form) = any_form(w, |_| true);
         if w.chance(5) || cell != form.encode() {

@@ -119,10 +119,6 @@ impl Recipe for Shorthand {
         }
     }
 
-    fn filler(&self) -> Vec<u8> {
-        Insn::new(Op::Cpy, 0, 0, 0).encode().to_vec()
-    }
-
     fn wild(&self, w: &mut Writer) {
         let insn = Insn::decode([(); 3].map(|()| w.rng.u8(..)));
         if insn.target(0).is_some() && w.chance(80) {
@@ -158,9 +154,6 @@ impl Recipe for Shorthand {
     }
 
     fn jump(&self, w: &mut Writer, target: Label) {
-        if w.is_long && w.is_placed(target) {
-            return transfer(w, Insn::new(Op::Js, 0, 0, 0), target);
-        }
         if w.dialect == Dialect::Original && w.is_placed(target) && !w.dares() {
             return compare(w, Op::Beq, 0, 0, target);
         }
@@ -190,7 +183,7 @@ impl Recipe for Shorthand {
     }
 
     fn call(&self, w: &mut Writer, routine: Routine) {
-        let call = if w.is_long || w.chance(65) { Op::Js } else { Op::Jss };
+        let call = if w.chance(65) { Op::Js } else { Op::Jss };
         transfer(w, Insn::new(call, routine.frame, 0, 0), routine.entry);
     }
 

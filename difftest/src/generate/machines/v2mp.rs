@@ -138,10 +138,6 @@ impl Recipe for V2mp {
         }
     }
 
-    fn filler(&self) -> Vec<u8> {
-        vec![0; LEN]
-    }
-
     fn wild(&self, w: &mut Writer) {
         let insn = from_table(w, |_| true);
         let flipped = if w.chance(8) { 1 << w.rng.u8(..16) } else { 0 };
@@ -203,7 +199,7 @@ impl Recipe for V2mp {
     }
 
     fn jump(&self, w: &mut Writer, target: Label) {
-        if w.is_long || w.chance(15) {
+        if w.chance(15) {
             constant(w, R_LR, target);
             op(w, Op::Asgn, &[R_LR, R_PC]);
         } else if w.is_placed(target) {
@@ -252,7 +248,7 @@ impl Recipe for V2mp {
     }
 
     fn call(&self, w: &mut Writer, routine: Routine) {
-        let through_register = w.is_long || w.chance(15);
+        let through_register = w.chance(15);
         if through_register {
             constant(w, 1, routine.entry);
         }
