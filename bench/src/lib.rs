@@ -1,1 +1,25 @@
 //! Internal to davit: workloads and the timing harness.
+//!
+//! A [`Harness`] times [`Workload`]s on [`Contender`]s, and runs the other [`Suite`]s. All of it ends in a [`Report`],
+//! which is shown as a [`table`] or a [`chart`], or stored as a baseline.
+
+pub mod chart;
+mod contender;
+mod error;
+mod harness;
+mod perf_map;
+pub mod report;
+mod speed;
+mod suites;
+pub mod synthetic;
+pub mod table;
+mod workload;
+
+pub use contender::{Contender, InProcess, Run};
+pub use error::BenchError;
+pub use harness::Harness;
+pub use perf_map::PerfMap;
+pub use report::Report;
+pub use speed::compare;
+pub use suites::Suite;
+pub use workload::Workload;

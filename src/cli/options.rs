@@ -76,7 +76,7 @@ impl LoadOptions {
     }
 }
 
-fn read_stream(path: &Path, stream: impl Read) -> Result<Vec<u8>, Error> {
+pub fn read_stream(path: &Path, stream: impl Read) -> Result<Vec<u8>, Error> {
     let mut bytes = Vec::new();
     stream.take(limits::FILE.0 as u64 + 1).read_to_end(&mut bytes).map_err(Error::reading(path))?;
     if bytes.len() > limits::FILE.0 {

@@ -25,7 +25,7 @@ pub use self::merge::{Merge, MergeError, Problem};
 pub use self::piece::Summary;
 use self::piece::{Piece, Totals};
 use self::pipeline::Pipeline;
-pub use self::reports::{Printable, Reports, Wanted};
+pub use self::reports::{Printable, Reports, Wanted, Xml};
 pub use self::results::Results;
 pub use self::shard::{ParseShardError, Shard};
 use self::source::Source;

@@ -82,7 +82,8 @@ fn write_test_case(xml: &mut Vec<u8>, outcome: &Outcome, reasons: &str) -> io::R
 }
 
 /// Text for an XML attribute or element. What XML cannot hold at all is written as Rust would escape it.
-struct Xml<'a>(&'a str);
+#[derive(Clone, Copy, Debug)]
+pub struct Xml<'a>(pub &'a str);
 
 impl Display for Xml<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -1,0 +1,53 @@
+//! Why a benchmark gives no figures.
+
+use std::io;
+use std::path::PathBuf;
+
+use davit_runtime::batch::Printable;
+use davit_runtime::setup::JobError;
+
+/// Why a benchmark gives no figures.
+#[derive(Debug, thiserror::Error)]
+pub enum BenchError {
+    /// A program cannot start.
+    #[error(transparent)]
+    Job(#[from] JobError),
+    /// A result is not the right one, so its time means nothing.
+    #[error("{} has a wrong result on `{engine}`: {difference}", Printable(workload))]
+    Wrong {
+        /// The workload's name.
+        workload: String,
+        /// What ran it.
+        engine: String,
+        /// The first thing that is wrong.
+        difference: String,
+    },
+    /// A program stops before it has done anything.
+    #[error("{} completes no instruction, so there is nothing to time", Printable(.0))]
+    NoSteps(String),
+    /// A process that was to be timed failed.
+    #[error("cannot time `{command}`: {problem}")]
+    Process {
+        /// Its command line.
+        command: String,
+        /// What went wrong.
+        problem: String,
+    },
+    /// A scratch file or the perf map cannot be written.
+    #[error("cannot write {}: {error}", path.display())]
+    Write {
+        /// The file.
+        path: PathBuf,
+        /// Why not.
+        error: io::Error,
+    },
+    /// The user asked to stop.
+    #[error("interrupted")]
+    Interrupted,
+}
+
+impl BenchError {
+    pub(crate) fn writing(path: impl Into<PathBuf>) -> impl FnOnce(io::Error) -> BenchError {
+        |error| BenchError::Write { path: path.into(), error }
+    }
+}

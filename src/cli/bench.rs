@@ -1,0 +1,263 @@
+//! `davit bench`.
+
+use std::cell::RefCell;
+use std::fs::File;
+use std::num::NonZero;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::Args;
+use clap::builder::PossibleValuesParser;
+use davit_bench::report::Row;
+use davit_bench::{BenchError, Contender, Harness, InProcess, PerfMap, Report, Suite, Workload, chart, table};
+use davit_frontend::kit::text;
+use davit_runtime::batch::Printable;
+use davit_runtime::job::{self, Job};
+use davit_runtime::setup::{self, JobError};
+use indicatif::{ProgressBar, ProgressFinish};
+
+use super::exit::{Error, Exit, style, tell};
+use super::options::{GuestOptions, LoadOptions, MachineOptions, ResultOptions, read_stream};
+use super::output::{self, NewFile};
+use super::{figures, interrupt, values};
+
+const EXAMPLES: &str = "\
+Examples:
+  davit bench --svg speed.svg
+  davit bench game.asm --max-steps 1e9 --engine auto
+  davit bench -m fal --json > before.json; davit bench -m fal --baseline before.json
+  davit bench --suite overhead,batch";
+
+/// The suite that sets the engines side by side.
+const ENGINES: &str = "engines";
+const ALL: &str = "all";
+
+/// In the order of the columns. Speed-ups are over the first, which always runs.
+const COLUMNS: [&str; 4] = ["reference", "ir", "jit", "auto"];
+
+/// Time the engines on the built-in workloads, or on the programs given
+#[derive(Debug, Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Bench {
+    /// Source files, images or .jsonl files of jobs [default: the built-in workloads]
+    programs: Vec<PathBuf>,
+    /// Only the workloads whose name contains this
+    #[arg(short, long, value_name = "TEXT", value_delimiter = ',')]
+    workload: Vec<String>,
+    /// Print the workloads' names and time nothing
+    #[arg(long, conflicts_with_all = ["json", "svg", "baseline"])]
+    list: bool,
+    /// What to measure
+    #[arg(long, default_value = ENGINES, value_parser = suites(), value_delimiter = ',')]
+    suite: Vec<String>,
+    /// The rounds that are verified but not timed
+    #[arg(long, value_name = "N", default_value = "1", value_parser = values::count)]
+    warmup: NonZero<usize>,
+    /// The rounds that are timed
+    #[arg(long, value_name = "N", default_value = "3", value_parser = values::count)]
+    repeats: NonZero<usize>,
+    #[command(flatten)]
+    load: LoadOptions,
+    #[command(flatten)]
+    machine: MachineOptions,
+    #[command(flatten)]
+    guest: GuestOptions,
+    #[command(flatten)]
+    result: ResultOptions,
+    /// The engines to set beside `reference` [default: all]
+    #[arg(long, value_parser = COLUMNS, value_delimiter = ',', help_heading = "Engine")]
+    engine: Vec<String>,
+    /// With 1, nothing is compiled in the background [default: one per core]
+    #[arg(long, value_name = "N", value_parser = values::count, help_heading = "Engine")]
+    threads: Option<NonZero<usize>>,
+    /// Write /tmp/perf-PID.map, so that Linux's perf names guest routines
+    #[arg(long, help_heading = "Engine")]
+    perf_map: bool,
+    /// Print the report as JSON, and the tables on standard error
+    #[arg(long, help_heading = "Report")]
+    json: bool,
+    /// Draw the engines' speeds
+    #[arg(long, value_name = "FILE.svg", help_heading = "Report")]
+    svg: Option<PathBuf>,
+    /// Compare with what --json printed in an earlier run
+    #[arg(long, value_name = "FILE", help_heading = "Report")]
+    baseline: Option<PathBuf>,
+}
+
+fn suites() -> PossibleValuesParser {
+    PossibleValuesParser::new([ENGINES].into_iter().chain(Suite::ALL.map(|suite| suite.name)).chain([ALL]))
+}
+
+impl Bench {
+    pub fn execute(self) -> Result<Exit, Error> {
+        self.check_usage()?;
+        let baseline = self.baseline.as_deref().map(read_baseline).transpose()?;
+        let workloads = self.workloads()?;
+        if self.list {
+            output::print(
+                workloads.iter().map(|workload| format!("{}\n", Printable(&workload.name))).collect::<String>(),
+            )?;
+            return Ok(Exit::Success);
+        }
+        if cfg!(debug_assertions) {
+            tell(format_args!("{0}warning{0:#}: this is a debug build; time one made with --release", style::NOTICE));
+        }
+        let report = match self.measure(&workloads, baseline.as_ref()) {
+            Err(Error::Bench(BenchError::Interrupted)) => return Ok(Exit::Interrupted),
+            Err(Error::Bench(wrong @ BenchError::Wrong { .. })) => {
+                tell(format_args!("{0}error{0:#}: {wrong}", style::BAD));
+                return Ok(Exit::Failure);
+            }
+            report => report?,
+        };
+        if self.json {
+            output::print(report.to_json())?;
+        }
+        if let Some(path) = &self.svg {
+            NewFile::write(path, |file| file.write_all(chart::svg(&report).as_bytes()))?;
+        }
+        Ok(Exit::Success)
+    }
+
+    fn wants(&self, suite: &str) -> bool {
+        self.suite.iter().any(|name| name == suite || name == ALL)
+    }
+
+    /// The fields that the options give to every job.
+    fn defaults(&self) -> Job {
+        self.result.apply(self.guest.apply(self.machine.apply(self.load.apply(Job::default()))))
+    }
+
+    fn check_usage(&self) -> Result<(), Error> {
+        let mut settings = self.defaults();
+        (settings.machine, settings.max_steps) = (None, None);
+        let shapes_engines = self.svg.is_some()
+            || self.perf_map
+            || self.threads.is_some()
+            || self.guest.max_steps.is_some()
+            || !self.engine.is_empty();
+        let mistake = if self.programs.is_empty() && settings != Job::default() {
+            "the built-in workloads have their own settings and input; name a program to give it yours"
+        } else if !self.programs.is_empty() && self.suite.iter().any(|name| name != ENGINES) {
+            "only the suite `engines` takes programs"
+        } else if shapes_engines && !self.wants(ENGINES) {
+            "--svg, --perf-map, --engine, --threads and --max-steps are for the suite `engines`"
+        } else if self.json && self.svg.as_deref().is_some_and(output::is_dash) {
+            "--json and --svg cannot both have standard output"
+        } else {
+            return self.svg.iter().try_for_each(|svg| {
+                self.programs.iter().chain(&self.baseline).try_for_each(|input| output::keep_apart(svg, input))?;
+                NewFile::check(svg)
+            });
+        };
+        Err(Error::Usage(mistake.into()))
+    }
+
+    fn workloads(&self) -> Result<Vec<Workload>, Error> {
+        let mut workloads = Vec::new();
+        if self.programs.is_empty() {
+            workloads = Workload::built_in()?;
+            workloads.retain(|workload| self.load.machine.as_ref().is_none_or(|name| name == workload.machine()));
+            for Workload { job, .. } in &mut workloads {
+                job.max_steps = self.guest.max_steps.or(job.max_steps);
+            }
+        }
+        for path in &self.programs {
+            if path.extension().is_some_and(|extension| extension == "jsonl") {
+                workloads.extend(self.jobs_in(path)?);
+            } else {
+                let (program, workspace) = (self.load.program(path)?, self.load.workspace(Path::new(""))?);
+                workloads.push(Workload::new(path.display().to_string(), program, self.defaults(), workspace));
+            }
+        }
+        if let Some(text) = self.workload.iter().find(|&text| workloads.iter().all(|one| !one.name.contains(text))) {
+            return Err(Error::Usage(format!("no workload has `{text}` in its name; --list shows the names")));
+        }
+        workloads.retain(|one| self.workload.is_empty() || self.workload.iter().any(|text| one.name.contains(text)));
+        if workloads.is_empty() { Err(Error::Usage("there is no job to time".into())) } else { Ok(workloads) }
+    }
+
+    fn jobs_in(&self, path: &Path) -> Result<Vec<Workload>, Error> {
+        let (text, workspace) = (read_text(path)?, self.load.workspace(output::folder_of(path))?);
+        let lines = text.lines().zip(1..).filter(|(line, _)| !line.trim().is_empty());
+        let workloads = lines.map(|(line, number)| {
+            let place = format!("{}:{number}", path.display());
+            let load = || -> Result<Workload, JobError> {
+                let mut job: Job = line.parse()?;
+                job::fill_in(&mut job, &self.defaults());
+                let name = job.id.clone().unwrap_or_else(|| place.clone());
+                Ok(Workload::new(name, workspace.program(&job)?, job, workspace.clone()))
+            };
+            load().map_err(|error| Error::Usage(format!("{place}: {error}")))
+        });
+        workloads.collect()
+    }
+
+    /// Runs the suites, and shows each one's table as soon as it is done.
+    fn measure(&self, workloads: &[Workload], baseline: Option<&Report>) -> Result<Report, Error> {
+        let spinner = ProgressBar::new_spinner().with_finish(ProgressFinish::AndClear);
+        spinner.enable_steady_tick(Duration::from_millis(200));
+        let show = |text: String| {
+            let is_taken = self.json || self.svg.as_deref().is_some_and(output::is_dash);
+            spinner.suspend(|| {
+                if is_taken {
+                    tell(text.trim_end());
+                    Ok(())
+                } else {
+                    output::print(text)
+                }
+            })
+        };
+        let (announce, interrupted) =
+            (|name: &str| spinner.set_message(Printable(name).to_string()), interrupt::catch());
+        let harness =
+            Harness { warmup: self.warmup, repeats: self.repeats, announce: &announce, interrupted: &interrupted };
+
+        let mut report = Report::new(self.warmup.get(), self.repeats.get());
+        show(table::heading(&report))?;
+        if self.wants(ENGINES) {
+            report.workloads = self.compare_engines(&harness, workloads)?;
+            show(format!("\n{}", table::engines(&report)))?;
+            if let Some(baseline) = baseline {
+                show(format!("\n{}", table::changes(&report, baseline)))?;
+            }
+        }
+        for suite in Suite::ALL.iter().filter(|suite| self.wants(suite.name)) {
+            let davit = std::env::current_exe().map_err(Error::reading(Path::new("davit")))?;
+            let found = suite.run(&harness, &davit, workloads)?;
+            let table =
+                if found.is_empty() { "None for these machines.\n".into() } else { table::figures(&found, baseline) };
+            show(format!("\n{}\n{table}", suite.title))?;
+            report.figures.extend(found);
+        }
+        let targets = report.figures.iter().filter(|figure| figure.target.is_some());
+        if let count @ 1.. = targets.clone().count() {
+            let met = targets.filter(|figure| !figure.misses()).count();
+            show(format!("\n{met} of {} met\n", figures::counted(count as u64, "target")))?;
+        }
+        Ok(report)
+    }
+
+    fn compare_engines(&self, harness: &Harness<'_>, workloads: &[Workload]) -> Result<Vec<Row>, BenchError> {
+        let perf_map = self.perf_map.then(PerfMap::for_this_process).transpose()?.map(RefCell::new);
+        let is_chosen =
+            |name| name == COLUMNS[0] || self.engine.is_empty() || self.engine.iter().any(|one| one == name);
+        let in_process = |name| {
+            let &(name, engine) = values::ENGINES.iter().find(|&&(known, _)| known == name)?;
+            Some(InProcess { name, options: setup::options(engine, self.threads), perf_map: perf_map.as_ref() })
+        };
+        let engines: Vec<_> = COLUMNS.into_iter().filter(|&name| is_chosen(name)).filter_map(in_process).collect();
+        let contenders: Vec<_> = engines.iter().map(|engine| engine as &dyn Contender).collect();
+        workloads.iter().map(|workload| davit_bench::compare(harness, workload, &contenders)).collect()
+    }
+}
+
+fn read_baseline(path: &Path) -> Result<Report, Error> {
+    Report::from_json(&read_text(path)?)
+        .map_err(|error| Error::Usage(format!("cannot use {} as a baseline: {error}", path.display())))
+}
+
+fn read_text(path: &Path) -> Result<String, Error> {
+    let bytes = read_stream(path, File::open(path).map_err(Error::reading(path))?)?;
+    Ok(text::decode(&bytes).into_owned())
+}
