@@ -29,7 +29,8 @@ impl Case {
         let mut rng = Rng::with_seed(Rng::with_seed(seed).u64(..).wrapping_add(number)).fork();
         let either = if rng.bool() { Dialect::Manual } else { Dialect::Original };
         let specimen = Specimen::generate(machine, dialect.unwrap_or(either), rng.fork());
-        let compiler = if rng.u8(..5) < 2 { Engine::Jit } else { Engine::Auto };
+        // `jit` compiles all that could run, and so takes twice as long.
+        let compiler = if rng.u8(..4) == 0 { Engine::Jit } else { Engine::Auto };
         let engines = engine.map_or(vec![Engine::Ir, compiler], |engine| vec![engine]);
         Case { specimen, trials: engines.into_iter().map(|engine| random_trial(&mut rng, engine)).collect() }
     }
@@ -42,7 +43,10 @@ fn random_trial(rng: &mut Rng, engine: Engine) -> Trial {
         rng.u64(1..most)
     };
     trial.interval = if engine == Engine::Ir { up_to(7) } else { 10 + 4 * up_to(10) };
-    trial.options.hot_steps = up_to(8) + up_to(8);
+    let hot_steps = up_to(8) + up_to(8);
+    if engine == Engine::Auto || rng.bool() {
+        trial.options.hot_steps = hot_steps;
+    }
     trial.options.verify = rng.u8(..16) == 0;
     // Small regions make a small program cross between them, as a large one does.
     if rng.u8(..10) == 0 {
