@@ -96,6 +96,7 @@ impl Compiler {
     pub fn compile(&self, region: &Region, layout: &Layout, passes: Passes) -> Result<Compiled, CompileError> {
         let Lowered { function, entries, exits } = lower::region(region, layout, passes, &*self.isa);
         let mut context = Context::for_function(function);
+        crate::legalise::function(&mut context.func, &*self.isa);
         let compiled = context.compile(&*self.isa, &mut ControlPlane::default()).map_err(|error| error.inner)?;
         if !compiled.buffer.relocs().is_empty() {
             return Err(CompileError::Unsupported("it needs a library routine for plain arithmetic".into()));

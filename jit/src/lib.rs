@@ -6,10 +6,12 @@
 mod compiler;
 mod conventions;
 mod exits;
+mod legalise;
 mod listing;
 mod loops;
 mod lower;
 mod native;
+pub mod object;
 mod processor;
 
 pub use compiler::{CompileError, Compiled, Compiler, Location};

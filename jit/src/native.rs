@@ -12,7 +12,7 @@ use crate::exits::{EntryPoint, Exit, ExitKind};
 type RegionFn = unsafe extern "C" fn(*mut u64, u32) -> u32;
 
 /// Fuel is compared as a signed number, with room for small offsets.
-const MAX_FUEL: u64 = 1 << 62;
+pub(crate) const MAX_FUEL: u64 = 1 << 62;
 
 /// A compiled region that is ready to run. Its pages are never writable and executable at once.
 #[derive(Debug)]

@@ -35,8 +35,13 @@ pub struct TrainingOptions {
 }
 
 impl TrainingOptions {
+    /// The files that the run reads.
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        self.train_load.iter().filter_map(|load| if let Load::File { file, .. } = load { Some(&**file) } else { None })
+    }
+
     pub fn train(
-        self,
+        &self,
         program: &Program,
         load: &LoadOptions,
         machine: &MachineOptions,
@@ -44,9 +49,9 @@ impl TrainingOptions {
     ) -> Result<Trained, Error> {
         let inputs = GuestOptions {
             max_steps: self.train_steps,
-            set: self.train_set,
-            load: self.train_load,
-            events: self.train_event,
+            set: self.train_set.clone(),
+            load: self.train_load.clone(),
+            events: self.train_event.clone(),
             seed: self.train_seed,
         };
         let job = inputs.apply(machine.apply(Job::default()));

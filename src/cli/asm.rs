@@ -29,7 +29,7 @@ pub struct Asm {
     /// Print addresses and encodings beside the source
     #[arg(short = 'v', long)]
     listing: bool,
-    /// Colour the listing, even into a pipe
+    /// Colour the listing, even into a pipe, unless NO_COLOR is set
     #[arg(short = 'c')]
     colour: bool,
     #[command(flatten)]
@@ -47,7 +47,7 @@ impl Asm {
             NewFile::write(&path, |file| file.write_all(&program.image_file()))?;
         }
         if self.listing {
-            output::print(program.listing(self.colour || output::has_colour()))?;
+            output::print(program.listing((self.colour && !output::is_colour_forbidden()) || output::has_colour()))?;
         }
         Ok(Exit::Success)
     }

@@ -47,7 +47,21 @@ pub enum Error {
     #[error(transparent)]
     Compile(#[from] davit_jit::CompileError),
     #[error(transparent)]
+    Object(#[from] davit_jit::object::ObjectError),
+    #[error(transparent)]
+    Executable(#[from] davit_runtime::ahead::ExecutableError),
+    #[error(transparent)]
+    Bundle(#[from] davit_runtime::ahead::BundleError),
+    #[error(transparent)]
     Fuzz(#[from] davit_difftest::fuzz::CaseError),
+    #[error(
+        "cannot open a window, since there is no display ({0})\n\
+         Without one, `davit run --gif FILE` makes an animation, and `davit batch` replays a game that \
+         `davit play --record FILE` saved."
+    )]
+    NoDisplay(String),
+    #[error(transparent)]
+    Bench(#[from] davit_bench::BenchError),
     #[error("cannot write {}: {error}", path.display())]
     Write { path: PathBuf, error: io::Error },
     #[error("cannot write to standard output: {0}")]

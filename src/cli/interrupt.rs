@@ -12,3 +12,12 @@ pub fn catch() -> Arc<AtomicBool> {
     let _ = signal_hook::flag::register(signal_hook::consts::SIGINT, Arc::clone(&pressed));
     pressed
 }
+
+/// The same flag, which `kill` and a terminal that closes set too.
+pub fn catch_termination() -> Arc<AtomicBool> {
+    let told = catch();
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGTERM, Arc::clone(&told));
+    #[cfg(unix)]
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGHUP, Arc::clone(&told));
+    told
+}

@@ -3,21 +3,27 @@
 mod ahead;
 mod asm;
 mod batch;
+mod bench;
 mod check;
+mod compile;
+mod completions;
+mod debug;
 mod disasm;
 mod exit;
 mod figures;
 mod fuzz;
+mod inspect;
 mod interrupt;
 mod merge;
 mod options;
 mod output;
+mod play;
 mod run;
 mod values;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 const AFTER_HELP: &str = "\
 Exit status: 0 success, 1 another exit code or a failed job, 2 bad usage or input, 3 a guest fault, 4 the step limit.
@@ -40,9 +46,17 @@ enum Command {
     Merge(merge::Merge),
     Check(check::Check),
     Fuzz(fuzz::Fuzz),
+    Bench(bench::Bench),
+    Compile(compile::Compile),
+    Play(play::Play),
+    Debug(debug::DebugCommand),
+    Completions(completions::Completions),
 }
 
 pub fn main() -> ExitCode {
+    if davit_runtime::ahead::is_executable() {
+        return exit::conclude(compile::standalone::Standalone::parse().execute());
+    }
     exit::conclude(match Cli::parse().command {
         Command::Run(command) => command.execute(),
         Command::Asm(command) => command.execute(),
@@ -51,6 +65,11 @@ pub fn main() -> ExitCode {
         Command::Merge(command) => command.execute(),
         Command::Check(command) => command.execute(),
         Command::Fuzz(command) => command.execute(),
+        Command::Bench(command) => command.execute(),
+        Command::Compile(command) => command.execute(),
+        Command::Play(command) => command.execute(),
+        Command::Debug(command) => command.execute(),
+        Command::Completions(command) => command.execute(Cli::command()),
     })
 }
 

@@ -41,6 +41,11 @@ pub fn has_colour() -> bool {
     anstream::AutoStream::choice(&io::stdout()) != anstream::ColorChoice::Never
 }
 
+/// Whether the user wants no colour anywhere.
+pub fn is_colour_forbidden() -> bool {
+    std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty())
+}
+
 /// Writes text to standard output, with its styles only if [`has_colour`].
 pub fn print_styled(text: &str) -> Result<(), Error> {
     if has_colour() { print(text) } else { print(anstream::adapter::strip_str(text).to_string()) }
@@ -125,8 +130,8 @@ impl NewFile {
     }
 }
 
-/// `/dev/stdout` may lead to a regular file, which its owner still has open.
-fn is_special(path: &Path) -> bool {
+/// Whether `path` is a stream, which cannot be replaced. `/dev/stdout` is, even if it leads to a regular file.
+pub fn is_special(path: &Path) -> bool {
     let is_descriptor = ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"].iter().any(|start| path.starts_with(start));
     is_dash(path) || is_descriptor || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file())
 }

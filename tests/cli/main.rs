@@ -2,9 +2,13 @@
 
 mod asm;
 mod batch;
+mod bench;
 mod check;
+mod debug;
 mod examples;
 mod run;
+mod shell;
+mod watching;
 
 use std::fs;
 use std::path::PathBuf;
@@ -80,7 +84,8 @@ impl Folder {
     /// `davit` with arguments that are separated by spaces.
     fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_davit"));
-        command.args(arguments.split_whitespace()).current_dir(&self.0).env_remove("CLICOLOR_FORCE");
+        command.args(arguments.split_whitespace()).current_dir(&self.0);
+        command.env_remove("CLICOLOR_FORCE").env_remove("NO_COLOR");
         command
     }
 

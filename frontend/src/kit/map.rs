@@ -7,7 +7,7 @@ use std::path::Path;
 use super::source::{Sources, Span};
 
 /// Where a program's cells came from. That of an image is empty.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub struct SourceMap {
     pub(super) sources: Sources,
     /// By address.
@@ -17,7 +17,7 @@ pub struct SourceMap {
 }
 
 /// The cells that one instruction or line of data made.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
 pub(super) struct Statement {
     pub address: u64,
     pub cells: u32,

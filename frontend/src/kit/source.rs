@@ -6,7 +6,7 @@ use super::limits;
 use super::text::{is_blank, quoted};
 
 /// A run of bytes in a program's sources, which are numbered as if laid end to end.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Span {
     pub start: u32,
     pub end: u32,
@@ -117,7 +117,7 @@ impl<'a> Word<'a> {
 }
 
 /// One file of a program.
-#[derive(Debug)]
+#[derive(Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Source {
     pub name: String,
     text: String,
@@ -125,6 +125,7 @@ pub(crate) struct Source {
     /// The `#include` that brought it in.
     pub included_at: Option<Span>,
     /// Made when first needed, which for most programs is never.
+    #[serde(skip)]
     line_starts: OnceLock<Vec<u32>>,
 }
 
@@ -154,7 +155,7 @@ impl Source {
 }
 
 /// All files of a program, the main one first.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Sources(Vec<Arc<Source>>);
 
 impl Sources {

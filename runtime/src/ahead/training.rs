@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use davit_frontend::Program;
 use davit_ir::Stop;
+use davit_jit::object::Embedding;
 use davit_jit::{CompileError, Compiler};
 
 use crate::engine::{Executor, Options, Precompiled, Survey, Target};
@@ -29,7 +30,7 @@ pub struct Training<'a> {
 /// A program that is ready to be compiled.
 #[derive(Debug)]
 pub struct Trained {
-    pub(super) survey: Survey,
+    survey: Survey,
     labels: Vec<u64>,
     /// The steps that the training run took.
     pub steps: u64,
@@ -68,5 +69,10 @@ impl Trained {
     /// Compiles all of it.
     pub fn compile(&self, compiler: &Compiler) -> Result<Precompiled, CompileError> {
         self.survey.translate(&self.labels, compiler)
+    }
+
+    /// Compiles all of it for an object.
+    pub fn embedding(&self, compiler: &Compiler) -> Result<Embedding, CompileError> {
+        self.compile(compiler)?.embedding(self.target(), &self.survey.states())
     }
 }

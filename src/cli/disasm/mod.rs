@@ -87,7 +87,7 @@ impl Disasm {
         };
         let options = Options { explain: true, ..Options::new(Engine::Auto) };
         let passes = options.passes;
-        let trained = self.training.clone().train(program, &self.load, &self.machine, options)?;
+        let trained = self.training.train(program, &self.load, &self.machine, options)?;
         let (code, target) = (trained.compile(&compiler)?, trained.target());
         let names = Names::new(target, &program.map);
         Ok(match self.show {

@@ -4,6 +4,15 @@ use std::io::{self, Write};
 
 use davit_frontend::consolite::hardware::{SCREEN_HEIGHT, SCREEN_WIDTH};
 use davit_ir::State;
+use davit_runtime::guest::Guest;
+
+use crate::cli::exit::Error;
+
+/// Refuses `what` the user asked for, unless the guest has a screen.
+pub fn require_screen(what: &str, guest: &Guest) -> Result<(), Error> {
+    let refusal = || Error::Usage(format!("{what} needs a screen, and {} has none", guest.target().machine.name));
+    guest.state().layout().screen.map(drop).ok_or_else(refusal)
+}
 
 /// The red, green and blue of a pixel, whose bits are `rrrgggbb`.
 pub const fn rgb(pixel: u8) -> [u8; 3] {

@@ -1,16 +1,17 @@
 //! Running one guest for a person or a script, wherever its program and code came from.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
 use std::time::Instant;
 
 use clap::Args;
 use davit_frontend::kit::SourceMap;
-use davit_runtime::guest::{End, Guest};
+use davit_runtime::guest::Guest;
 use davit_runtime::job::{self, Job};
 use davit_runtime::outcome::{Outcome, Status};
 use davit_runtime::report::{self, Output};
 
+use super::observers::ObserverOptions;
 use super::{screenshot, summary};
 use crate::cli::exit::{Error, Exit, style, tell};
 use crate::cli::interrupt;
@@ -39,6 +40,8 @@ pub struct RunOptions {
     /// Print no summary
     #[arg(short, long, help_heading = "Result")]
     pub quiet: bool,
+    #[command(flatten)]
+    observers: ObserverOptions,
 }
 
 impl RunOptions {
@@ -57,24 +60,15 @@ impl RunOptions {
     }
 
     /// Runs a guest that was prepared for `job` to its end or to Ctrl-C, and reports on it.
-    pub fn run(&self, guest: Guest, job: &Job, map: &SourceMap) -> Result<Exit, Error> {
-        self.run_with(guest, job, map, |guest, limit| Ok(guest.advance(limit)))
-    }
-
-    /// The same, with `advance` in the place of [`Guest::advance`].
-    pub fn run_with(
-        &self,
-        mut guest: Guest,
-        job: &Job,
-        map: &SourceMap,
-        mut advance: impl FnMut(&mut Guest, u64) -> Result<Option<End>, Error>,
-    ) -> Result<Exit, Error> {
-        self.check_screenshot(&guest).map_err(|error| self.refuse(job, error))?;
+    pub fn run(&self, mut guest: Guest, job: &Job, map: &SourceMap) -> Result<Exit, Error> {
+        let observers =
+            self.check_outputs(&guest, map).and_then(|()| self.observers.start(&guest, map, job.max_steps.is_some()));
+        let mut observers = observers.map_err(|error| self.refuse(job, error))?;
         let interrupted = interrupt::catch();
         let (mut kept, mut last_printed) = (Output::default(), None);
         let began = Instant::now();
         let end = loop {
-            let end = advance(&mut guest, job.max_steps.unwrap_or(u64::MAX))?;
+            let end = observers.advance(&mut guest, job.max_steps.unwrap_or(u64::MAX))?;
             if let Some(&last) = guest.state().output().last().filter(|_| !self.json) {
                 output::print(guest.state().output())?;
                 last_printed = Some(last);
@@ -97,20 +91,28 @@ impl RunOptions {
         if let Some(path) = &self.screenshot {
             NewFile::write(path, |file| screenshot::write(guest.state(), file))?;
         }
+        observers.finish(&guest)?;
         // The process is about to end, and need not wait for code to be unmapped or a compilation to finish.
         std::mem::forget(guest);
         Ok(exit_status(&outcome))
     }
 
-    fn check_screenshot(&self, guest: &Guest) -> Result<(), Error> {
-        let Some(path) = &self.screenshot else { return Ok(()) };
-        if guest.state().layout().screen.is_none() {
-            return Err(Error::Usage(format!(
-                "--screenshot needs a screen, and {} has none",
-                guest.target().machine.name
-            )));
+    fn outputs(&self) -> impl Iterator<Item = &Path> {
+        self.screenshot.as_deref().into_iter().chain(self.observers.outputs())
+    }
+
+    /// Finds out before a long run whether its files can be written, and would harm nothing.
+    fn check_outputs(&self, guest: &Guest, map: &SourceMap) -> Result<(), Error> {
+        if self.screenshot.is_some() {
+            screenshot::require_screen("--screenshot", guest)?;
         }
-        NewFile::check(path)
+        if self.json && self.outputs().any(output::is_dash) {
+            return Err(Error::Usage("with --json, nothing else can go to standard output".to_owned()));
+        }
+        self.outputs().enumerate().try_for_each(|(index, path)| {
+            let mut others = map.files().map(Path::new).chain(self.outputs().take(index));
+            others.try_for_each(|other| output::keep_apart(path, other)).and_then(|()| NewFile::check(path))
+        })
     }
 
     fn print(&self, guest: &Guest, outcome: &Outcome, map: &SourceMap, last_printed: Option<u8>) -> Result<(), Error> {
@@ -120,8 +122,8 @@ impl RunOptions {
         if let Some(fault) = outcome.fault {
             tell(summary::fault(guest, fault, map));
         }
-        // Standard output belongs to a guest that prints, or to a picture, so that either can be redirected.
-        let is_taken = last_printed.is_some() || self.screenshot.as_deref().is_some_and(output::is_dash);
+        // Standard output belongs to a guest that prints, or to a file named -, so that either can be redirected.
+        let is_taken = last_printed.is_some() || self.outputs().any(output::is_dash);
         if self.json {
             output::print(format!("{outcome}\n"))?;
         } else if !self.quiet && is_taken {

@@ -25,16 +25,10 @@ pub fn of(guest: &Guest, outcome: &Outcome, map: &SourceMap) -> String {
         _ => (NOTICE, "was interrupted".to_owned()),
     };
     let (machine, steps) = (guest.target().machine.name, counted(outcome.steps, "step"));
-    let line = map.locate(guest.state().pc()).map(|location| format!(", {}", Printable(&location.line.to_string())));
-    let place = place(guest, guest.state().pc(), map) + &line.unwrap_or_default();
+    let place = place_and_line(guest, guest.state().pc(), map);
     let mut lines = vec![format!("{machine} {style}{ending}{style:#} after {steps}, at pc {place}")];
     lines.extend(registers(outcome));
-    if let Some(stack) = &outcome.stack {
-        let hidden = stack.len().saturating_sub(STACK_SHOWN);
-        let below = if hidden > 0 { format!("({} more), ", figures::grouped(hidden as u64)) } else { String::new() };
-        let shown: Vec<_> = stack[hidden..].iter().map(i64::to_string).collect();
-        lines.push(format!("stack, bottom first: [{below}{}]", shown.join(", ")));
-    }
+    lines.extend(stack(outcome));
     lines.extend(outcome.read.iter().flatten().flat_map(|cells| memory(guest, cells)));
     for (name, checksum) in [("memory_crc32", outcome.memory_crc32), ("screen_crc32", outcome.screen_crc32)] {
         lines.extend(checksum.map(|checksum| format!("{name}: {checksum} ({checksum:#010x})")));
@@ -54,6 +48,12 @@ pub fn place(guest: &Guest, address: u64, map: &SourceMap) -> String {
     }
 }
 
+/// The same, followed by the file and line.
+pub fn place_and_line(guest: &Guest, address: u64, map: &SourceMap) -> String {
+    let line = map.locate(address).map(|location| format!(", {}", Printable(&location.line.to_string())));
+    place(guest, address, map) + &line.unwrap_or_default()
+}
+
 /// Every register, in columns.
 pub fn registers(outcome: &Outcome) -> Vec<String> {
     let name_width = outcome.regs.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
@@ -65,6 +65,15 @@ pub fn registers(outcome: &Outcome) -> Vec<String> {
         cells.collect::<String>().trim_end().to_owned()
     };
     outcome.regs.chunks(1 << per_row.ilog2()).map(row).collect()
+}
+
+/// The top of the data stack, if the machine has one.
+pub fn stack(outcome: &Outcome) -> Option<String> {
+    let stack = outcome.stack.as_ref()?;
+    let hidden = stack.len().saturating_sub(STACK_SHOWN);
+    let below = if hidden > 0 { format!("({} more), ", figures::grouped(hidden as u64)) } else { String::new() };
+    let shown: Vec<_> = stack[hidden..].iter().map(i64::to_string).collect();
+    Some(format!("stack, bottom first: [{below}{}]", shown.join(", ")))
 }
 
 /// Bytes as a hex dump, and wider cells in decimal.

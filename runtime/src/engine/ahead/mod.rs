@@ -4,6 +4,7 @@
 //! The result, a [`Precompiled`], is what a [`CodeCache`] would hold after a long run. Guests treat it like any other
 //! native code, so whatever the survey missed is interpreted and then compiled as usual.
 
+mod embed;
 mod reach;
 mod survey;
 
@@ -30,11 +31,10 @@ pub struct Precompiled {
 }
 
 impl Precompiled {
-    /// A cache that starts with this code, which must have been made for `target` and for this processor. The
-    /// interpreters get none of it.
+    /// A cache that starts with this code, which must have been made for `target`, for this processor and for the
+    /// breakpoints and watchpoints of `options`. The interpreters get none of it.
     pub fn into_cache(self, target: Target, options: Options) -> Result<Arc<CodeCache>, CompileError> {
-        // Breakpoints and watchpoints are compiled into the code.
-        let is_usable = matches!(options.engine, Engine::Auto | Engine::Jit) && !options.has_stops();
+        let is_usable = matches!(options.engine, Engine::Auto | Engine::Jit);
         let cache = CodeCache::new(target, options);
         if is_usable {
             let Precompiled { regions, profile, volatile } = self;

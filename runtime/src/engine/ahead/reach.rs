@@ -92,8 +92,7 @@ impl Reach<'_> {
     }
 
     fn image(&self) -> Range<u64> {
-        let (image, width) = (&self.target.image, self.target.layout.space(Layout::MEMORY).cell.bytes());
-        image.base..image.base + (image.bytes.len() / width) as u64
+        image_addresses(self.target)
     }
 
     fn after(&self, pc: u64) -> Option<u64> {
@@ -166,6 +165,11 @@ impl Reach<'_> {
         }
         true
     }
+}
+
+/// No instruction of the image lies outside these addresses.
+pub(super) fn image_addresses(Target { image, layout, .. }: &Target) -> Range<u64> {
+    image.base..image.base + (image.bytes.len() / layout.space(Layout::MEMORY).cell.bytes()) as u64
 }
 
 fn is_computed(block: &Block) -> bool {

@@ -1,0 +1,118 @@
+//! Instructions compiled one by one, to do exactly what a region defers.
+//!
+//! They are lowered as any region is. What a region cannot do becomes a jump to a computed "address", which hands the
+//! operand to the driver, and an [`Action`] that says what it really means.
+
+use davit_ir::passes::{self, Context, Passes};
+use davit_ir::{
+    Address, Assume, BinOp, Block, BlockId, Edge, End, Entry, Inst, Insts, Layout, Op, Reason, RegSet, Region, SpaceId,
+    Ty, Value,
+};
+use rustc_hash::FxHashMap;
+
+use crate::compiler::{CompileError, Compiled, Compiler};
+
+/// The instructions in one function.
+const PART: usize = 128;
+
+/// What the driver does after an exit. The *operand* is the address that the exit leaves for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Action {
+    /// Goes on at the operand.
+    Go,
+    /// The same after a store to memory, which may have changed code.
+    GoAfterStore,
+    /// Gives the instruction at the operand to the stepper.
+    Step,
+    /// Looks for another version of the instruction.
+    Search,
+    /// Returns the operand as the exit code.
+    Halt,
+    /// Returns the operand as the fault's code.
+    Fault,
+    /// Multiplies a space by the operand, and goes on with the next instruction.
+    Scale(SpaceId),
+    /// Prints a space from the operand on, and goes on with the next instruction.
+    PrintList(SpaceId),
+}
+
+/// What remains to be done when an instruction has run to its end.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Sequel {
+    pub action: Action,
+    /// The next instruction, if the operand is something else.
+    pub next: u64,
+}
+
+/// One function of the stepper. It has an entry for each of its instructions.
+pub(super) struct Part {
+    pub compiled: Compiled,
+    pub sequels: FxHashMap<u64, Sequel>,
+}
+
+pub(super) fn compile(lists: &[Vec<Block>], layout: &Layout, compiler: &Compiler) -> Result<Vec<Part>, CompileError> {
+    let part = |instructions: &[Block]| {
+        let (blocks, sequels): (Vec<Block>, FxHashMap<u64, Sequel>) =
+            instructions.iter().map(|block| adapt(block, layout)).unzip();
+        let entry = |id| Entry { block: BlockId(id), assume: Assume::Nothing, doubted: RegSet::default() };
+        let mut region = Region { entries: (0..blocks.len() as u32).map(entry).collect(), blocks };
+        passes::optimise(&mut region, &Context { layout, passes: Passes::NONE, watched: None }, &mut |_, _| {});
+        Ok(Part { compiled: compiler.compile(&region, layout, Passes::NONE)?, sequels })
+    };
+    lists.iter().flat_map(|list| list.chunks(PART)).map(part).collect()
+}
+
+fn adapt(lifted: &Block, layout: &Layout) -> (Block, (u64, Sequel)) {
+    let (mut insts, mut places) = (Vec::new(), Vec::<Value>::new());
+    let (mut action, mut operand) = (Action::Go, None);
+    for &Inst { ty, op } in &lifted.insts {
+        let op = match op.map(|value| places[value.index()]) {
+            Op::Branch(_, Edge::Defer(Reason::Guess), _) => Op::Const(0),
+            Op::Scale(space, factor) => {
+                (action, operand) = (Action::Scale(space), Some(factor));
+                Op::Const(0)
+            }
+            Op::PrintList(Address { space, index }) => {
+                (action, operand) = (Action::PrintList(space), Some(index));
+                Op::Const(0)
+            }
+            Op::Store(address, value) if address.space == Layout::MEMORY => {
+                action = if action == Action::Go && layout.executable_memory { Action::GoAfterStore } else { action };
+                let memory = layout.space(Layout::MEMORY);
+                if memory.wraps && ty != memory.cell {
+                    store_bytes(&mut insts, address, value, memory.big_endian);
+                    Op::Const(0)
+                } else {
+                    Op::Store(address, value)
+                }
+            }
+            op => op,
+        };
+        places.push(push(&mut insts, ty, op));
+    }
+    let (end, action, next) = match (lifted.end.map(|value| places[value.index()]), operand) {
+        (End::Halt(code), _) => (Edge::Computed(code), Action::Halt, 0),
+        (End::Jump(Edge::Leave(next)), Some(operand)) => (Edge::Computed(operand), action, next),
+        (End::Jump(edge), None) => (edge, action, 0),
+        (end, _) => unreachable!("no lifted instruction ends with {end:?} after an operation on a whole space"),
+    };
+    (Block { insts, end: End::Jump(end), ..lifted.clone() }, (lifted.pc, Sequel { action, next }))
+}
+
+/// A region leaves a store across the end of memory to the stepper, so here each byte has an index of its own.
+fn store_bytes(insts: &mut Vec<Inst>, address: Address, value: Value, big_endian: bool) {
+    let (ty, index_ty) = (insts.ty(value), insts.ty(address.index));
+    for byte in 0..ty.bytes() as u64 {
+        let rank = if big_endian { ty.bytes() as u64 - 1 - byte } else { byte };
+        let (shift, offset) = (push(insts, ty, Op::Const(8 * rank)), push(insts, index_ty, Op::Const(byte)));
+        let shifted = push(insts, ty, Op::Binary(BinOp::Shr, value, shift));
+        let cell = push(insts, Ty::I8, Op::Resize(shifted));
+        let index = push(insts, index_ty, Op::Binary(BinOp::Add, address.index, offset));
+        push(insts, Ty::I8, Op::Store(Address { index, ..address }, cell));
+    }
+}
+
+fn push(insts: &mut Vec<Inst>, ty: Ty, op: Op) -> Value {
+    insts.push(Inst { ty, op });
+    Value(insts.len() as u32 - 1)
+}

@@ -1,0 +1,40 @@
+//! Why a debugger's command was not carried out. The session goes on.
+
+use davit_frontend::SetupError;
+use davit_runtime::guest::MemoryError;
+
+use crate::cli::exit::Error;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Refusal {
+    #[error("unknown command `{0}`; `help` lists them")]
+    UnknownCommand(String),
+    #[error("write it as `{0}`")]
+    Usage(String),
+    #[error("{0}")]
+    Number(String),
+    #[error("`{0}` is not a number, a label or a register")]
+    UnknownName(String),
+    #[error("`{0}` is not a register")]
+    UnknownRegister(String),
+    #[error("{0} is not an address")]
+    Negative(i64),
+    #[error("there is no code at or after line {0}")]
+    NoLine(String),
+    #[error("no instruction can be at {0}")]
+    NoCode(String),
+    #[error("there is no breakpoint or watchpoint {0}")]
+    NoPoint(u64),
+    #[error("the length must be 1 to {0}")]
+    Length(u64),
+    #[error("the guest {0}; `back` goes to before that")]
+    Ended(String),
+    #[error("the guest is at its start")]
+    AtStart,
+    #[error(transparent)]
+    Register(#[from] SetupError),
+    #[error(transparent)]
+    Memory(#[from] MemoryError),
+    #[error(transparent)]
+    Other(#[from] Error),
+}

@@ -1,0 +1,59 @@
+use super::{Folder, SUM};
+
+#[test]
+fn a_run_of_the_users_program_serves_as_a_baseline() {
+    let folder = Folder::with(&[("sum.asm", SUM)]);
+    let first = folder.davit("bench sum.asm --set B=100 --repeats 2 --json --svg speed.svg").exits(0);
+    let report = first.json();
+    for (column, engine) in ["reference", "ir", "jit", "auto"].into_iter().enumerate() {
+        let timing = &report["workloads"][0]["engines"][column];
+        assert_eq!((timing["engine"].as_str(), timing["steps"].as_u64()), (Some(engine), Some(302)));
+        assert_eq!(timing["seconds"].as_array().unwrap().len(), 2);
+    }
+    assert!(folder.read("speed.svg").contains(">sum.asm</text>"));
+
+    folder.write("before.json", &first.stdout);
+    let second = folder.davit("bench sum.asm --set B=100 --engine auto --baseline before.json").exits(0);
+    assert!(second.stdout.contains("since the baseline") && !second.stdout.contains("jit"), "{second:?}");
+}
+
+#[test]
+fn built_in_workloads_are_chosen_by_machine_and_name() {
+    let folder = Folder::with(&[]);
+    assert_eq!(folder.davit("bench --list -m fal -w crc,queens").exits(0).stdout, "fal/crc32\nfal/queens\n");
+    let report = folder.davit("bench -w v2mp/median --max-steps 5000 --json").exits(0).json();
+    assert_eq!(report["workloads"][0]["engines"][3]["steps"], 5000);
+}
+
+#[test]
+fn a_job_that_misses_its_expect_is_not_timed() {
+    let job = r#"{"id": "ten", "program": "sum.asm", "set": {"B": 10}, "expect": {"regs": {"A": 56}}}"#;
+    let folder = Folder::with(&[("in/sum.asm", SUM), ("in/jobs.jsonl", job)]);
+    assert_eq!(folder.davit("bench in/jobs.jsonl --json").exits(1).tells("ten has a wrong result").stdout, "");
+}
+
+#[test]
+fn mistakes_are_named_before_anything_is_timed() {
+    let folder = Folder::with(&[("sum.asm", SUM), ("jobs.jsonl", "\n{\"colour\": 1}"), ("bad.bin", "\u{7f}")]);
+    for (arguments, message) in [
+        ("-w nothing", "no workload has `nothing`"),
+        ("--set A=1", "name a program"),
+        ("sum.asm --suite batch", "only the suite `engines`"),
+        ("--suite batch --svg a.svg", "are for the suite `engines`"),
+        ("sum.asm --svg sum.asm", "would overwrite"),
+        ("--baseline sum.asm", "cannot use sum.asm as a baseline"),
+        ("jobs.jsonl", "jobs.jsonl:2"),
+        ("bad.bin -m consolite", "completes no instruction"),
+    ] {
+        folder.davit(&format!("bench {arguments}")).exits(2).tells(message);
+    }
+}
+
+#[test]
+fn every_suite_gives_figures_with_targets() {
+    let report = Folder::with(&[]).davit("bench -w fml/collatz --suite all --repeats 1 --json").exits(0).json();
+    for suite in ["overhead", "scaling", "waiting", "batch"] {
+        let mut figures = report["figures"].as_array().unwrap().iter().filter(|figure| figure["suite"] == suite);
+        assert!(figures.any(|figure| figure["target"].is_object() && figure["value"].as_f64() > Some(0.0)), "{suite}");
+    }
+}
