@@ -18,6 +18,7 @@ mod region;
 mod regset;
 mod state;
 mod stop;
+mod storage;
 #[cfg(test)]
 mod testing;
 mod ty;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use bytemuck::Zeroable;
 
+use crate::storage::Storage;
 use crate::{Extent, Frame, Header, Layout, MAX_SPACES, Reg, Scratch, SpaceId, Ty};
 
 /// A guest's state taken apart, so that an interpreter can hold all of it at once.
@@ -23,7 +24,7 @@ pub struct Parts<'a> {
 pub struct State {
     layout: Arc<Layout>,
     frame: Frame,
-    words: Vec<u64>,
+    bytes: Storage,
     output: Vec<u8>,
     /// Read-only spaces that the host has written since the last [`State::clear`].
     written: [bool; MAX_SPACES],
@@ -33,30 +34,35 @@ impl State {
     /// A state in which everything is 0. Pages that are never touched take no memory.
     pub fn new(layout: Arc<Layout>) -> State {
         let frame = Frame::of(&layout);
-        State { layout, words: vec![0; frame.size / 8], frame, output: Vec::new(), written: [false; MAX_SPACES] }
+        State { layout, bytes: Storage::zeroed(frame.size), frame, output: Vec::new(), written: [false; MAX_SPACES] }
     }
 
     /// What this state consists of.
+    #[inline]
     pub fn layout(&self) -> &Arc<Layout> {
         &self.layout
     }
 
     /// Registers, `pc` and the step count.
+    #[inline]
     pub fn header(&self) -> &Header {
-        bytemuck::from_bytes(&self.bytes()[..size_of::<Header>()])
+        bytemuck::from_bytes(&self.bytes[..size_of::<Header>()])
     }
 
     /// Registers, `pc` and the step count, to change. Each register must stay within its width.
+    #[inline]
     pub fn header_mut(&mut self) -> &mut Header {
-        bytemuck::from_bytes_mut(&mut self.bytes_mut()[..size_of::<Header>()])
+        bytemuck::from_bytes_mut(&mut self.bytes[..size_of::<Header>()])
     }
 
     /// The address of the next instruction.
+    #[inline]
     pub fn pc(&self) -> u64 {
         self.header().pc
     }
 
     /// The instructions completed.
+    #[inline]
     pub fn steps(&self) -> u64 {
         self.header().steps
     }
@@ -73,15 +79,16 @@ impl State {
     }
 
     /// The cells of a space, each little-endian in its own width.
+    #[inline]
     pub fn space(&self, space: SpaceId) -> &[u8] {
-        &self.bytes()[self.frame.spaces[space.index()].clone()]
+        &self.bytes[self.frame.spaces[space.index()].clone()]
     }
 
     /// The cells of a space, to change.
     pub fn space_mut(&mut self, space: SpaceId) -> &mut [u8] {
         self.written[space.index()] = true;
         let bytes = self.frame.spaces[space.index()].clone();
-        &mut self.bytes_mut()[bytes]
+        &mut self.bytes[bytes]
     }
 
     /// One cell as results show it. `index` must lie in the space.
@@ -118,6 +125,7 @@ impl State {
     }
 
     /// What the guest has printed and the host has not yet taken.
+    #[inline]
     pub fn output(&self) -> &[u8] {
         &self.output
     }
@@ -128,8 +136,9 @@ impl State {
     }
 
     /// Everything at once, for an interpreter, which must leave read-only spaces as they are.
+    #[inline]
     pub fn parts(&mut self) -> Parts<'_> {
-        let (header, mut rest) = bytemuck::cast_slice_mut::<u64, u8>(&mut self.words).split_at_mut(size_of::<Header>());
+        let (header, mut rest) = self.bytes.split_at_mut(size_of::<Header>());
         let mut taken = size_of::<Header>();
         let spaces = self.frame.spaces.each_ref().map(|bytes| {
             let (space, after) = std::mem::take(&mut rest)[bytes.start - taken..].split_at_mut(bytes.len());
@@ -153,25 +162,27 @@ impl State {
     }
 
     /// What native code and the run loop tell each other.
+    #[inline]
     pub fn scratch(&mut self) -> &mut Scratch {
-        bytemuck::from_bytes_mut(&mut self.bytes_mut()[Frame::SCRATCH..][..size_of::<Scratch>()])
+        bytemuck::from_bytes_mut(&mut self.bytes[Frame::SCRATCH..][..size_of::<Scratch>()])
     }
 
     /// A byte for each cell of memory and its padding: not 0 if native code must leave stores to it to an interpreter.
     /// It is no part of the guest's state, so neither cleared nor copied.
     pub fn watch_map(&mut self) -> &mut [u8] {
         let bytes = self.frame.watch.clone();
-        &mut self.bytes_mut()[bytes]
+        &mut self.bytes[bytes]
     }
 
     /// The whole block, laid out as [`Frame::of`] says, for native code to run on.
+    #[inline]
     pub fn block_mut(&mut self) -> &mut [u64] {
         if self.layout.space(Layout::MEMORY).wraps {
             // Native code loads across the end of memory with one access.
             let Range { start, end } = self.frame.spaces[Layout::MEMORY.index()];
-            self.bytes_mut()[end] = self.bytes()[start];
+            self.bytes[end] = self.bytes[start];
         }
-        &mut self.words
+        bytemuck::cast_slice_mut(&mut self.bytes)
     }
 
     fn number_at(&self, space: SpaceId, index: usize, ty: Ty) -> i64 {
@@ -179,14 +190,6 @@ impl State {
         let mut bytes = [0; 8];
         bytes[..ty.bytes()].copy_from_slice(&self.space(space)[index * description.cell.bytes()..][..ty.bytes()]);
         as_number(u64::from_le_bytes(bytes), ty, description.signed)
-    }
-
-    fn bytes(&self) -> &[u8] {
-        bytemuck::cast_slice(&self.words)
-    }
-
-    fn bytes_mut(&mut self) -> &mut [u8] {
-        bytemuck::cast_slice_mut(&mut self.words)
     }
 }
 
