@@ -5,6 +5,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::calls::Calls;
 use super::lifter::Lifter;
 use super::profile::Profile;
 use crate::Link;
@@ -23,21 +24,27 @@ pub(super) struct Routine {
     pub returned_to: Vec<u64>,
 }
 
-#[derive(Default)]
-pub(super) struct Routines(FxHashMap<u64, Option<Routine>>);
+pub(super) struct Routines {
+    pub calls: Calls,
+    measured: FxHashMap<u64, Option<Routine>>,
+}
 
 impl Routines {
+    pub fn new(calls: Calls) -> Routines {
+        Routines { calls, measured: FxHashMap::default() }
+    }
+
     pub fn at(&mut self, entry: u64, profile: &Profile, lifter: &mut Lifter<'_>) -> Option<&Routine> {
         self.measure(entry, profile, lifter, 0);
-        self.0[&entry].as_ref()
+        self.measured[&entry].as_ref()
     }
 
     fn measure(&mut self, entry: u64, profile: &Profile, lifter: &mut Lifter<'_>, depth: usize) {
-        if !self.0.contains_key(&entry) {
+        if !self.measured.contains_key(&entry) {
             // A recursive call finds this, and fails.
-            self.0.insert(entry, None);
+            self.measured.insert(entry, None);
             let routine = self.walk(entry, profile, lifter, depth);
-            self.0.insert(entry, routine);
+            self.measured.insert(entry, routine);
         }
     }
 
@@ -54,14 +61,14 @@ impl Routines {
             }
             routine.steps += 1;
             let mut successors = profile.site(pc)?.successors().map(|(to, _)| to);
-            match lifter.at(pc).link {
+            match self.calls.link(pc, lifter) {
                 Link::None => stack.extend(successors.map(|to| (to, false))),
                 Link::Return => routine.returned_to.extend(successors),
                 Link::Call(back) => {
                     let callee = successors.next().filter(|_| successors.next().is_none() && depth < MAX_DEPTH)?;
                     self.measure(callee, profile, lifter, depth + 1);
                     routine.steps +=
-                        self.0[&callee].as_ref().filter(|callee| callee.returned_to.contains(&back))?.steps;
+                        self.measured[&callee].as_ref().filter(|callee| callee.returned_to.contains(&back))?.steps;
                     stack.push((back, false));
                 }
             }
@@ -69,6 +76,7 @@ impl Routines {
                 return None;
             }
         }
-        Some(routine)
+        // A routine that sometimes returns elsewhere would keep leaving the region.
+        routine.returned_to.iter().all(|&to| self.calls.follows_a_call(to, profile, lifter)).then_some(routine)
     }
 }

@@ -3,6 +3,7 @@
 //! A [`Profile`] holds the instructions and edges seen so far, by running or by [`explore`]. A [`Partition`] divides
 //! them into parts of bounded size. A [`Plan`] is the region for one part.
 
+mod calls;
 mod explore;
 mod inline;
 mod lifter;

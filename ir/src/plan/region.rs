@@ -4,7 +4,8 @@ use std::cmp::Reverse;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::inline::Routines;
+use super::calls::Calls;
+use super::inline::{Routine, Routines};
 use super::lifter::Lifter;
 use super::partition::{Part, Partition};
 use super::profile::{Profile, Site};
@@ -54,9 +55,9 @@ impl Plan {
         }
         let mut planner = Planner {
             request,
+            routines: Routines::new(Calls::among(&part.members, profile, lifter)),
             lifter,
             members: part.members.iter().copied().collect(),
-            routines: Routines::default(),
             inline_allowance: Partition::MAX_PART,
             frames: vec![Frame { caller: OUTERMOST, back: 0, share: 1.0 }],
             ids: FxHashMap::default(),
@@ -178,7 +179,7 @@ impl Planner<'_, '_, '_> {
             }
         }
 
-        match (block.end.clone(), lifted.link) {
+        match (block.end.clone(), self.routines.calls.link(pc, self.lifter)) {
             (End::Jump(Edge::Computed(target)), Link::Return) if frame != OUTERMOST => {
                 let Frame { caller, back, .. } = self.frames[frame];
                 self.compare_targets(&mut block, site, target, caller, &[(back, 1)]);
@@ -249,7 +250,7 @@ impl Planner<'_, '_, '_> {
         // What an inlined routine calls has been measured and paid for with it.
         if caller == OUTERMOST {
             let routine = self.routines.at(callee, profile, self.lifter);
-            let is_worthwhile = |routine: &&super::inline::Routine| {
+            let is_worthwhile = |routine: &&Routine| {
                 let is_shared = routine.returned_to.len() > 1 || !self.members.contains(&callee);
                 is_shared && routine.returned_to.contains(&back) && routine.steps <= self.inline_allowance
             };
