@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::time::{Duration, Instant};
 
+use davit_runtime::ahead::{Bundle, Training};
 use davit_runtime::engine::{Engine, Options};
 use davit_runtime::outcome::Outcome;
 
@@ -18,7 +19,7 @@ pub struct Run {
     pub outcome: Outcome,
     /// From the first instruction to the result.
     pub time: Duration,
-    /// What compiling for it took, on any thread.
+    /// What compiling for it took, on any thread or beforehand.
     pub compile_time: Duration,
     /// The steps that ran in native code.
     pub native_steps: u64,
@@ -38,15 +39,30 @@ pub trait Contender {
     fn run(&self, harness: &Harness<'_>, workload: &Workload, limit: u64) -> Result<Run, BenchError>;
 }
 
-/// An engine in this process. Every run starts with an empty code cache, and so pays for its own compiling.
+/// An engine in this process. No run gets code from an earlier one, so each pays for its own compiling.
 #[derive(Debug)]
 pub struct InProcess<'a> {
-    /// The engine's name.
-    pub name: &'a str,
-    /// The engine and its settings.
-    pub options: Options,
-    /// Where its native code is listed.
-    pub perf_map: Option<&'a RefCell<PerfMap>>,
+    name: &'a str,
+    options: Options,
+    perf_map: Option<&'a RefCell<PerfMap>>,
+    /// The code that each run starts with, and what making it took.
+    compiled: Option<(Bundle, Duration)>,
+}
+
+impl<'a> InProcess<'a> {
+    /// An engine that starts with no code, and lists what it compiles in `perf_map`.
+    pub fn new(name: &'a str, options: Options, perf_map: Option<&'a RefCell<PerfMap>>) -> InProcess<'a> {
+        InProcess { name, options: Options { explain: perf_map.is_some(), ..options }, perf_map, compiled: None }
+    }
+
+    /// The same with `workload` compiled as `davit compile` does, trained on its own input. It can run no other.
+    pub fn ahead(self, workload: &Workload) -> Result<InProcess<'a>, BenchError> {
+        let (Workload { program, workspace, .. }, mut job) = (workload, workload.job.clone());
+        job.max_steps = Some(workload.limit().min(Training::DEFAULT_STEPS));
+        let began = Instant::now();
+        let bundle = Bundle::for_host(Training { program, job: &job, workspace, options: self.options.clone() })?;
+        Ok(InProcess { compiled: Some((bundle, began.elapsed())), ..self })
+    }
 }
 
 impl Contender for InProcess<'_> {
@@ -63,13 +79,23 @@ impl Contender for InProcess<'_> {
     }
 
     fn run(&self, harness: &Harness<'_>, workload: &Workload, limit: u64) -> Result<Run, BenchError> {
-        let mut guest = workload.guest(Options { explain: self.perf_map.is_some(), ..self.options.clone() })?;
+        let (mut guest, beforehand) = match &self.compiled {
+            Some((bundle, time)) => {
+                (workload.workspace.guest(bundle.cache(self.options.clone())?, &workload.job)?, *time)
+            }
+            None => (workload.guest(self.options.clone())?, Duration::ZERO),
+        };
         let began = Instant::now();
         let outcome = harness.finish(&mut guest, workload, limit);
         let (time, stats) = (began.elapsed(), guest.executor().stats());
         if let Some(perf_map) = self.perf_map {
             perf_map.borrow_mut().update(guest.executor().cache(), &workload.name, &workload.program.map)?;
         }
-        Ok(Run { outcome: outcome?, time, compile_time: stats.compile_time, native_steps: stats.native_steps })
+        Ok(Run {
+            outcome: outcome?,
+            time,
+            compile_time: beforehand + stats.compile_time,
+            native_steps: stats.native_steps,
+        })
     }
 }

@@ -3,6 +3,7 @@
 use std::io;
 use std::path::PathBuf;
 
+use davit_runtime::ahead::BundleError;
 use davit_runtime::batch::Printable;
 use davit_runtime::setup::JobError;
 
@@ -12,6 +13,9 @@ pub enum BenchError {
     /// A program cannot start.
     #[error(transparent)]
     Job(#[from] JobError),
+    /// It cannot be compiled ahead of time.
+    #[error(transparent)]
+    Ahead(#[from] BundleError),
     /// A result is not the right one, so its time means nothing.
     #[error("{} has a wrong result on `{engine}`: {difference}", Printable(workload))]
     Wrong {

@@ -33,7 +33,7 @@ pub(crate) fn diagnose(subject: &Subject, trial: &Trial, failure: Box<Failure>) 
         Symptom::Panic(message) => (&[][..], Some(message.clone())),
     };
     let mut divergence = Divergence {
-        between: ["reference".to_owned(), trial.engine()],
+        between: ["reference".to_owned(), trial.candidate().to_string()],
         values: places.iter().map(|&place| Mismatch::new(place, &failure.reference, &failure.engine)).collect(),
         panic,
         cured_by: if trial.compiles() { cures(subject, trial, job, limit)? } else { Vec::new() },

@@ -20,4 +20,4 @@ pub use check::{Check, Tally, Verdict};
 pub use divergence::{Divergence, Mismatch, Step};
 pub use fuzz::Campaign;
 pub use subject::{DEFAULT_LIMIT, Subject};
-pub use trial::Trial;
+pub use trial::{Candidate, Trial};

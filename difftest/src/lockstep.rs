@@ -69,7 +69,15 @@ pub(crate) fn run(subject: &Subject, trial: &Trial) -> Result<Run, JobError> {
 /// engine pauses of its own accord, as at a breakpoint.
 pub(crate) fn run_until(subject: &Subject, trial: &Trial, last: usize, steps: Range<u64>) -> Result<Run, JobError> {
     let Some(first) = subject.jobs.first() else { return Ok(Run { agreed: Vec::new(), failure: None }) };
-    let (mut engine, mut done) = (Side::new(subject, first, trial.options.clone())?, Vec::new());
+    let mut engine = match panics::catch(|| Side::on_trial(subject, first, trial)) {
+        Ok(side) => side?,
+        Err(message) => {
+            let (reference, engine) = (Side::reference(subject, first)?, Side::reference(subject, first)?);
+            let failure = Failure { job: 0, agreed: 0, limit: 1, reference, engine, symptom: Symptom::Panic(message) };
+            return Ok(Run { agreed: Vec::new(), failure: Some(Box::new(failure)) });
+        }
+    };
+    let mut done = Vec::new();
     for (index, job) in subject.jobs[..=last].iter().enumerate() {
         // The reference is new each time, or it would share a leak from the job before.
         let mut reference = Side::reference(subject, job)?;

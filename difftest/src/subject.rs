@@ -3,10 +3,13 @@
 use std::sync::Arc;
 
 use davit_frontend::Program;
+use davit_runtime::ahead::{Bundle, BundleError, Training};
 use davit_runtime::engine::{Engine, Options};
 use davit_runtime::guest::{End, Guest};
 use davit_runtime::job::Job;
 use davit_runtime::setup::{self, JobError, Workspace};
+
+use crate::trial::Trial;
 
 /// The steps up to which a job without `max_steps` is checked.
 pub const DEFAULT_LIMIT: u64 = 10_000_000;
@@ -73,6 +76,19 @@ impl Side {
     pub fn new(subject: &Subject, job: &Job, options: Options) -> Result<Side, JobError> {
         let cache = setup::code_cache(&subject.program, job, options)?;
         Ok(Side { guest: subject.workspace.guest(cache, job)?, printed: Printed::default() })
+    }
+
+    /// The same for a trial, which may begin with code. Failing to compile that is a bug, and so a panic.
+    pub fn on_trial(subject: &Subject, job: &Job, trial: &Trial) -> Result<Side, JobError> {
+        let Some(steps) = trial.train_steps else { return Side::new(subject, job, trial.options.clone()) };
+        let (Subject { program, workspace, .. }, mut short) = (subject, job.clone());
+        short.max_steps = Some(steps.min(limit_of(job)));
+        let bundle = Bundle::for_host(Training { program, job: &short, workspace, options: trial.options.clone() });
+        match bundle.and_then(|bundle| bundle.cache(trial.options.clone())) {
+            Ok(cache) => Ok(Side { guest: workspace.guest(cache, job)?, printed: Printed::default() }),
+            Err(BundleError::Job(error)) => Err(error),
+            Err(error) => panic!("{error}"),
+        }
     }
 
     /// The same on the reference interpreter.

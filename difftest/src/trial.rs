@@ -1,5 +1,7 @@
 //! How one engine is run beside the reference interpreter.
 
+use std::fmt;
+
 use davit_ir::passes::Pass;
 use davit_runtime::engine::{Engine, Options};
 
@@ -7,11 +9,40 @@ use davit_runtime::engine::{Engine, Options};
 /// with a loop.
 const LONG: u64 = 65_521;
 
+/// The usual length of a training run. It is short, so that a longer job also comes to code that was not foreseen.
+const TRAIN_STEPS: u64 = 1_000_000;
+
+/// What is compared with the reference interpreter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Candidate {
+    /// An engine that starts with no code.
+    Engine(Engine),
+    /// What an executable does: `auto`, starting with code that was compiled ahead of time and read back from bytes.
+    Ahead,
+}
+
+impl From<Engine> for Candidate {
+    fn from(engine: Engine) -> Candidate {
+        Candidate::Engine(engine)
+    }
+}
+
+impl fmt::Display for Candidate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Candidate::Engine(engine) => f.write_str(&format!("{engine:?}").to_lowercase()),
+            Candidate::Ahead => f.write_str("aot"),
+        }
+    }
+}
+
 /// An engine with its settings, and when to compare it.
 #[derive(Clone, Debug)]
 pub struct Trial {
     /// The engine.
     pub options: Options,
+    /// If the program is compiled ahead of time, the steps of its first job that it is trained on.
+    pub train_steps: Option<u64>,
     /// The steps before the first comparison, and the least between two.
     ///
     /// Native code leaves the last steps before a limit to an interpreter. So short intervals see values that are soon
@@ -21,9 +52,13 @@ pub struct Trial {
 
 impl Trial {
     /// An engine as `run` uses it, except that it compiles the same code at the same step every time.
-    pub fn new(engine: Engine) -> Trial {
+    pub fn new(candidate: impl Into<Candidate>) -> Trial {
+        let (engine, train_steps) = match candidate.into() {
+            Candidate::Engine(engine) => (engine, None),
+            Candidate::Ahead => (Engine::Auto, Some(TRAIN_STEPS)),
+        };
         let interval = if engine == Engine::Ir { 1 } else { LONG };
-        Trial { options: Options { background: false, ..Options::new(engine) }, interval }
+        Trial { options: Options { background: false, ..Options::new(engine) }, train_steps, interval }
     }
 
     /// What `check` tries unless told otherwise. The IR comes first, since it shows a lifter's mistake most exactly.
@@ -31,18 +66,22 @@ impl Trial {
         let mut eager = Trial { interval: 1009, ..Trial::new(Engine::Auto) };
         eager.options.hot_steps = 100;
         let closely_watched = Trial { interval: 61, ..Trial::new(Engine::Jit) };
-        vec![Trial::new(Engine::Ir), Trial::new(Engine::Jit), closely_watched, Trial::new(Engine::Auto), eager]
+        let ahead = Trial { interval: 1009, ..Trial::new(Candidate::Ahead) };
+        vec![Trial::new(Engine::Ir), Trial::new(Engine::Jit), closely_watched, Trial::new(Engine::Auto), eager, ahead]
     }
 
-    /// The engine's name.
-    pub fn engine(&self) -> String {
-        format!("{:?}", self.options.engine).to_lowercase()
+    /// What it tries.
+    pub fn candidate(&self) -> Candidate {
+        if self.train_steps.is_some() { Candidate::Ahead } else { self.options.engine.into() }
     }
 
     /// The options that make `davit check` run just this trial.
     pub fn flags(&self) -> String {
-        let usual = Trial::new(self.options.engine);
-        let mut flags = format!("--engine {} --interval {}", self.engine(), self.interval);
+        let usual = Trial::new(self.candidate());
+        let mut flags = format!("--engine {} --interval {}", self.candidate(), self.interval);
+        if let Some(steps) = self.train_steps.filter(|_| self.train_steps != usual.train_steps) {
+            flags += &format!(" --train-steps {steps}");
+        }
         if self.compiles() && self.options.hot_steps != usual.options.hot_steps {
             flags += &format!(" --hot-steps {}", self.options.hot_steps);
         }
@@ -66,10 +105,7 @@ impl Trial {
     /// This trial with all that [`Trial::flags`] names taken from `other`.
     pub(crate) fn with_settings_of(&self, other: &Trial) -> Trial {
         let Options { engine, hot_steps, max_part, passes, verify, .. } = other.options;
-        Trial {
-            options: Options { engine, hot_steps, max_part, passes, verify, ..self.options.clone() },
-            interval: other.interval,
-        }
+        Trial { options: Options { engine, hot_steps, max_part, passes, verify, ..self.options.clone() }, ..*other }
     }
 
     /// The step count of the comparison that follows the one at `steps`.

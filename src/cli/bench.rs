@@ -10,8 +10,10 @@ use clap::Args;
 use clap::builder::PossibleValuesParser;
 use davit_bench::report::Row;
 use davit_bench::{BenchError, Contender, Harness, InProcess, PerfMap, Report, Suite, Workload, chart, table};
+use davit_difftest::Candidate;
 use davit_frontend::kit::text;
 use davit_runtime::batch::Printable;
+use davit_runtime::engine::Engine;
 use davit_runtime::job::{self, Job};
 use davit_runtime::setup::{self, JobError};
 use indicatif::{ProgressBar, ProgressFinish};
@@ -31,9 +33,6 @@ Examples:
 /// The suite that sets the engines side by side.
 const ENGINES: &str = "engines";
 const ALL: &str = "all";
-
-/// In the order of the columns. Speed-ups are over the first, which always runs.
-const COLUMNS: [&str; 4] = ["reference", "ir", "jit", "auto"];
 
 /// Time the engines on the built-in workloads, or on the programs given
 #[derive(Debug, Args)]
@@ -65,8 +64,8 @@ pub struct Bench {
     #[command(flatten)]
     result: ResultOptions,
     /// The engines to set beside `reference` [default: all]
-    #[arg(long, value_parser = COLUMNS, value_delimiter = ',', help_heading = "Engine")]
-    engine: Vec<String>,
+    #[arg(long, value_parser = values::choice(values::CANDIDATES), value_delimiter = ',', help_heading = "Engine")]
+    engine: Vec<Candidate>,
     /// With 1, nothing is compiled in the background [default: one per core]
     #[arg(long, value_name = "N", value_parser = values::count, help_heading = "Engine")]
     threads: Option<NonZero<usize>>,
@@ -240,15 +239,19 @@ impl Bench {
 
     fn compare_engines(&self, harness: &Harness<'_>, workloads: &[Workload]) -> Result<Vec<Row>, BenchError> {
         let perf_map = self.perf_map.then(PerfMap::for_this_process).transpose()?.map(RefCell::new);
-        let is_chosen =
-            |name| name == COLUMNS[0] || self.engine.is_empty() || self.engine.iter().any(|one| one == name);
-        let in_process = |name| {
-            let &(name, engine) = values::ENGINES.iter().find(|&&(known, _)| known == name)?;
-            Some(InProcess { name, options: setup::options(engine, self.threads), perf_map: perf_map.as_ref() })
+        // Speed-ups are over the first column, which therefore always runs.
+        let is_chosen = |one| one == Engine::Reference.into() || self.engine.is_empty() || self.engine.contains(&one);
+        let row = |workload: &Workload| {
+            let mut contenders = Vec::new();
+            for &(name, candidate) in values::CANDIDATES.iter().filter(|&&(_, candidate)| is_chosen(candidate)) {
+                let engine = if let Candidate::Engine(engine) = candidate { engine } else { Engine::Auto };
+                let contender = InProcess::new(name, setup::options(engine, self.threads), perf_map.as_ref());
+                contenders.push(if candidate == Candidate::Ahead { contender.ahead(workload)? } else { contender });
+            }
+            let contenders: Vec<_> = contenders.iter().map(|contender| contender as &dyn Contender).collect();
+            davit_bench::compare(harness, workload, &contenders)
         };
-        let engines: Vec<_> = COLUMNS.into_iter().filter(|&name| is_chosen(name)).filter_map(in_process).collect();
-        let contenders: Vec<_> = engines.iter().map(|engine| engine as &dyn Contender).collect();
-        workloads.iter().map(|workload| davit_bench::compare(harness, workload, &contenders)).collect()
+        workloads.iter().map(row).collect()
     }
 }
 

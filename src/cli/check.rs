@@ -5,9 +5,8 @@ use std::num::NonZero;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use davit_difftest::{self as difftest, DEFAULT_LIMIT, Subject, Tally, Trial, Verdict};
+use davit_difftest::{self as difftest, Candidate, DEFAULT_LIMIT, Subject, Tally, Trial, Verdict};
 use davit_ir::passes::{Pass, Passes};
-use davit_runtime::engine::Engine;
 use davit_runtime::job::{Job, Load};
 use davit_runtime::outcome::Status;
 
@@ -47,14 +46,17 @@ pub struct Check {
     #[command(flatten)]
     result: ResultOptions,
     /// Compare only this engine [default: all]
-    #[arg(long, value_parser = values::choice(values::ENGINES), help_heading = "Engine")]
-    engine: Option<Engine>,
+    #[arg(long, value_parser = values::choice(values::CANDIDATES), help_heading = "Engine")]
+    engine: Option<Candidate>,
     /// Compare first after this many steps, and never more often
     #[arg(long, value_name = "N", requires = "engine", value_parser = values::count, help_heading = "Engine")]
     interval: Option<NonZero<usize>>,
     /// The steps that are interpreted before code is compiled for being hot
     #[arg(long, value_name = "N", requires = "engine", value_parser = values::number::<u64>, help_heading = "Engine")]
     hot_steps: Option<u64>,
+    /// The steps of the first job that `aot` is trained on [default: 1e6]
+    #[arg(long, value_name = "N", value_parser = values::number::<u64>, help_heading = "Engine")]
+    train_steps: Option<u64>,
     /// The most guest instructions that are compiled as one region
     #[arg(long, value_name = "N", value_parser = values::count, help_heading = "Engine")]
     region_size: Option<NonZero<usize>>,
@@ -134,6 +136,7 @@ impl Check {
         let mut trials = self.engine.map_or_else(Trial::lineup, |engine| vec![Trial::new(engine)]);
         for trial in &mut trials {
             trial.interval = self.interval.map_or(trial.interval, |steps| steps.get() as u64);
+            trial.train_steps = trial.train_steps.map(|usual| self.train_steps.unwrap_or(usual));
             trial.options.hot_steps = self.hot_steps.unwrap_or(trial.options.hot_steps);
             trial.options.max_part = self.region_size.map_or(trial.options.max_part, NonZero::get);
             trial.options.passes = self.without.iter().copied().fold(Passes::ALL, Passes::without);

@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use clap::Args;
+use davit_difftest::Candidate;
 use davit_difftest::fuzz::{self, Campaign, Progress, Summary};
 use davit_frontend::Dialect;
 use davit_runtime::batch::Shard;
-use davit_runtime::engine::Engine;
 use davit_runtime::setup::machine_named;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
@@ -67,8 +67,8 @@ pub struct Fuzz {
     #[arg(long, value_parser = values::choice(values::DIALECTS))]
     dialect: Option<Dialect>,
     /// Compare only this engine with the reference interpreter [default: all]
-    #[arg(long, value_parser = values::choice(values::ENGINES))]
-    engine: Option<Engine>,
+    #[arg(long, value_parser = values::choice(values::CANDIDATES))]
+    engine: Option<Candidate>,
     /// The threads to use [default: one per core]
     #[arg(long, value_name = "N", value_parser = values::count)]
     threads: Option<NonZero<usize>>,

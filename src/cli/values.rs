@@ -3,6 +3,7 @@
 use std::num::NonZero;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use davit_difftest::Candidate;
 use davit_frontend::{Dialect, MACHINES};
 use davit_runtime::engine::Engine;
 use davit_runtime::job::{Event, Expect, Load, Span};
@@ -75,6 +76,15 @@ pub const DIALECTS: &[(&str, Dialect)] = &[("manual", Dialect::Manual), ("origin
 
 pub const ENGINES: &[(&str, Engine)] =
     &[("auto", Engine::Auto), ("reference", Engine::Reference), ("ir", Engine::Ir), ("jit", Engine::Jit)];
+
+/// What can be checked and timed: the engines, and the code of `davit compile`.
+pub const CANDIDATES: &[(&str, Candidate)] = &[
+    ("reference", Candidate::Engine(Engine::Reference)),
+    ("ir", Candidate::Engine(Engine::Ir)),
+    ("jit", Candidate::Engine(Engine::Jit)),
+    ("auto", Candidate::Engine(Engine::Auto)),
+    ("aot", Candidate::Ahead),
+];
 
 #[cfg(test)]
 mod tests {

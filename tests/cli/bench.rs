@@ -5,7 +5,7 @@ fn a_run_of_the_users_program_serves_as_a_baseline() {
     let folder = Folder::with(&[("sum.asm", SUM)]);
     let first = folder.davit("bench sum.asm --set B=100 --repeats 2 --json --svg speed.svg").exits(0);
     let report = first.json();
-    for (column, engine) in ["reference", "ir", "jit", "auto"].into_iter().enumerate() {
+    for (column, engine) in ["reference", "ir", "jit", "auto", "aot"].into_iter().enumerate() {
         let timing = &report["workloads"][0]["engines"][column];
         assert_eq!((timing["engine"].as_str(), timing["steps"].as_u64()), (Some(engine), Some(302)));
         assert_eq!(timing["seconds"].as_array().unwrap().len(), 2);

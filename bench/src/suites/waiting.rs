@@ -23,7 +23,7 @@ const STEPS_BETWEEN_EVENTS: usize = 160_000;
 
 pub(super) fn measure(sheet: &mut Sheet<'_>) -> Result<(), BenchError> {
     let [reference, auto] = [("reference", Engine::Reference), ("auto", Engine::Auto)]
-        .map(|(name, engine)| InProcess { name, options: Options::new(engine), perf_map: None });
+        .map(|(name, engine)| InProcess::new(name, Options::new(engine), None));
     for (probe, wake) in WAITERS {
         for mut workload in sheet.probes(&[probe])? {
             let moments = (0..).zip((0..workload.limit()).step_by(STEPS_BETWEEN_EVENTS)).skip(1);

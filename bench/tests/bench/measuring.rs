@@ -32,7 +32,7 @@ impl Contender for Scripted {
     }
 
     fn run(&self, harness: &Harness<'_>, workload: &Workload, limit: u64) -> Result<Run, BenchError> {
-        let engine = InProcess { name: "", options: Options::new(Engine::Reference), perf_map: None };
+        let engine = InProcess::new("", Options::new(Engine::Reference), None);
         let mut run = engine.run(harness, workload, limit)?;
         run.time = Duration::from_millis(self.milliseconds.borrow_mut().remove(0));
         if self.spoils_last && self.milliseconds.borrow().is_empty() {
@@ -76,7 +76,7 @@ fn the_perf_map_names_labels_and_never_lists_an_address_twice() {
     let path = folder.path().join("perf.map");
     let map = RefCell::new(PerfMap::create(&path).unwrap());
     let options = Options { background: false, ..Options::new(Engine::Jit) };
-    race(&[&InProcess { name: "jit", options, perf_map: Some(&map) }], false).unwrap();
+    race(&[&InProcess::new("jit", options, Some(&map))], false).unwrap();
 
     let text = std::fs::read_to_string(path).unwrap();
     assert!(text.contains(" consolite/loop:outer\n") && text.contains(" consolite/loop:inner\n"), "{text}");

@@ -9,7 +9,7 @@ use fastrand::Rng;
 
 use crate::generate::Specimen;
 use crate::subject::Subject;
-use crate::trial::Trial;
+use crate::trial::{Candidate, Trial};
 
 pub(super) struct Case {
     pub specimen: Specimen,
@@ -23,27 +23,34 @@ impl Case {
         number: u64,
         machine: &'static Machine,
         dialect: Option<Dialect>,
-        engine: Option<Engine>,
+        engine: Option<Candidate>,
     ) -> Case {
         // Seeding twice keeps neighbouring seeds from sharing their cases.
         let mut rng = Rng::with_seed(Rng::with_seed(seed).u64(..).wrapping_add(number)).fork();
         let either = if rng.bool() { Dialect::Manual } else { Dialect::Original };
         let specimen = Specimen::generate(machine, dialect.unwrap_or(either), rng.fork());
-        // `jit` compiles all that could run, and so takes twice as long.
-        let compiler = if rng.u8(..4) == 0 { Engine::Jit } else { Engine::Auto };
-        let engines = engine.map_or(vec![Engine::Ir, compiler], |engine| vec![engine]);
+        // These two compile all that could run, and so take at least twice as long as `auto`.
+        let compiler = match rng.u8(..8) {
+            0 => Candidate::Ahead,
+            1 | 2 => Engine::Jit.into(),
+            _ => Engine::Auto.into(),
+        };
+        let engines = engine.map_or(vec![Engine::Ir.into(), compiler], |engine| vec![engine]);
         Case { specimen, trials: engines.into_iter().map(|engine| random_trial(&mut rng, engine)).collect() }
     }
 }
 
-fn random_trial(rng: &mut Rng, engine: Engine) -> Trial {
-    let mut trial = Trial::new(engine);
+fn random_trial(rng: &mut Rng, candidate: Candidate) -> Trial {
+    let mut trial = Trial::new(candidate);
+    let engine = trial.options.engine;
     let mut up_to = |bits: u32| {
         let most = 2 << rng.u32(..bits);
         rng.u64(1..most)
     };
     trial.interval = if engine == Engine::Ir { up_to(7) } else { 10 + 4 * up_to(10) };
     let hot_steps = up_to(8) + up_to(8);
+    // From no training at all to the whole run.
+    trial.train_steps = trial.train_steps.map(|_| up_to(18) - 1);
     if engine == Engine::Auto || rng.bool() {
         trial.options.hot_steps = hot_steps;
     }

@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 
 use davit_frontend::{Dialect, MACHINES, Machine};
 use davit_runtime::batch::Shard;
-use davit_runtime::engine::{Engine, Sabotage};
+use davit_runtime::engine::Sabotage;
 use davit_runtime::job::Job;
 use davit_runtime::setup::JobError;
 
@@ -22,6 +22,7 @@ use self::case::Case;
 pub use self::merge::{ShardProblem, is_summary, merge};
 pub use self::summary::{Finding, Reach, Summary};
 use self::worker::Worker;
+use crate::trial::Candidate;
 
 /// How often progress is reported.
 const TICK: Duration = Duration::from_millis(100);
@@ -44,7 +45,7 @@ pub struct Campaign {
     /// The one dialect, or `None` for both.
     pub dialect: Option<Dialect>,
     /// The one engine to compare with the reference, or `None` for all.
-    pub engine: Option<Engine>,
+    pub engine: Option<Candidate>,
     /// The bugs that a test plants in the engines.
     pub sabotage: Sabotage,
     /// The part to run.
@@ -200,7 +201,7 @@ impl Campaign {
             self.cases.map(|cases| ("cases", cases.to_string())),
             self.machine.map(|machine| ("machine", name(machine))),
             self.dialect.map(|dialect| ("dialect", name(&dialect))),
-            self.engine.map(|engine| ("engine", name(&engine))),
+            self.engine.map(|engine| ("engine", engine.to_string())),
         ];
         let options: String = options.into_iter().flatten().map(|(flag, value)| format!(" --{flag} {value}")).collect();
         Summary {

@@ -77,7 +77,7 @@ impl Shrinker {
         let other = if interval == 1 { 61 } else { 1 };
         let settings = [(interval, hot_steps), (other, hot_steps), (13, 3), (17, 8), (38, 5), (23, 20), (71, 11)];
         settings.into_iter().take(if self.is_thorough { settings.len() } else { 2 }).map(|(interval, hot_steps)| {
-            Trial { interval, options: Options { hot_steps, ..self.trial.options.clone() } }
+            Trial { interval, options: Options { hot_steps, ..self.trial.options.clone() }, ..self.trial }
         })
     }
 

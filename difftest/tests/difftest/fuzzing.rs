@@ -17,7 +17,7 @@ fn run(campaign: Campaign) -> Summary {
 
 /// Costs next to nothing, for tests of the campaign itself.
 fn on_reference(cases: u64) -> Campaign {
-    Campaign { seed: 5, cases: Some(cases), engine: Some(Engine::Reference), ..Campaign::default() }
+    Campaign { seed: 5, cases: Some(cases), engine: Some(Engine::Reference.into()), ..Campaign::default() }
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! The harness can fail: each bug planted here must be found by a campaign, located, and shrunk.
 
 use davit_difftest::fuzz::{Campaign, Finding};
-use davit_difftest::{Check, Divergence, Trial};
+use davit_difftest::{Candidate, Check, Divergence, Trial};
 use davit_frontend::{Machine, consolite, fal, shorthand};
 use davit_ir::passes::Pass;
 use davit_ir::{BinOp, Block, Cond, Edge, Lifted, Op, Reason, Reg, Region, Rounding};
@@ -42,11 +42,13 @@ fn check_with(sabotage: Sabotage, mut trials: Vec<Trial>) -> Check {
 /// The trial that the options in a report stand for.
 fn trial_of(divergence: &Divergence) -> Trial {
     let mut words = divergence.flags.as_deref().unwrap().split(' ').skip(1);
-    let mut trial = Trial::new(serde_json::from_value(json!(words.next())).unwrap());
+    let engine = serde_json::from_value(json!(words.next()));
+    let mut trial = Trial::new(engine.map_or(Candidate::Ahead, Candidate::Engine));
     while let Some(flag) = words.next() {
         let options = &mut trial.options;
         match flag {
             "--interval" => trial.interval = words.next().unwrap().parse().unwrap(),
+            "--train-steps" => trial.train_steps = words.next().unwrap().parse().ok(),
             "--hot-steps" => options.hot_steps = words.next().unwrap().parse().unwrap(),
             "--region-size" => options.max_part = words.next().unwrap().parse().unwrap(),
             "--without" => options.passes = options.passes.without(Pass::named(words.next().unwrap()).unwrap()),
@@ -58,11 +60,11 @@ fn trial_of(divergence: &Divergence) -> Trial {
 
 /// Fuzzes until the bug shows. Asserts that what is printed is small, replays, and is clean without the bug.
 #[track_caller]
-fn hunt(machine: &str, engine: Engine, sabotage: Sabotage) -> Finding {
+fn hunt(machine: &str, engine: impl Into<Candidate>, sabotage: Sabotage) -> Finding {
     let campaign = Campaign {
         cases: Some(3000),
         machine: Machine::named(machine),
-        engine: Some(engine),
+        engine: Some(engine.into()),
         sabotage,
         ..Campaign::default()
     };
@@ -194,6 +196,13 @@ fn a_fold_that_loses_the_sign() {
     let divergence = hunt("fal", Engine::Jit, in_pass(Pass::Fold, unsigned_shifts)).divergence;
     assert_located(&divergence, &["ASR", "DIV", "MOD", "ALU", BY_HAND], "");
     assert_eq!(divergence.cured_by, ["fold"]);
+}
+
+#[test]
+fn a_bug_in_code_that_was_compiled_ahead_of_time() {
+    let divergence = hunt("fal", Candidate::Ahead, in_pass(Pass::Fold, unsigned_shifts)).divergence;
+    assert_located(&divergence, &["ASR", "DIV", "MOD", "ALU", BY_HAND], "");
+    assert_eq!((divergence.between[1].as_str(), divergence.cured_by), ("aot", vec!["fold".to_owned()]));
 }
 
 #[test]

@@ -9,4 +9,5 @@ mod syntax;
 use crate::Machine;
 
 /// Its entry in [`crate::MACHINES`].
-pub static MACHINE: Machine = Machine { name: "fal", hardware: &hardware::Fal, syntax: &syntax::Language, lifter: lift::lift };
+pub static MACHINE: Machine =
+    Machine { name: "fal", hardware: &hardware::Fal, syntax: &syntax::Language, lifter: lift::lift };

@@ -8,4 +8,5 @@ mod syntax;
 use crate::Machine;
 
 /// Its entry in [`crate::MACHINES`].
-pub static MACHINE: Machine = Machine { name: "fml", hardware: &hardware::Fml, syntax: &syntax::Language, lifter: lift::lift };
+pub static MACHINE: Machine =
+    Machine { name: "fml", hardware: &hardware::Fml, syntax: &syntax::Language, lifter: lift::lift };

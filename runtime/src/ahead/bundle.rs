@@ -9,7 +9,7 @@ use davit_frontend::{Config, Image, Machine, Program};
 use davit_jit::{CompileError, Compiler};
 use serde::{Deserialize, Serialize};
 
-use super::training::Trained;
+use super::training::{Trained, Training};
 use crate::engine::{CodeCache, Options, Precompiled, Target};
 use crate::setup::JobError;
 
@@ -53,6 +53,12 @@ impl Bundle {
         let Target { machine, image, config, .. } = trained.target();
         let (machine, features, code) = (machine.name.to_owned(), compiler.features(), trained.compile(compiler)?);
         Ok(Bundle { machine, base: image.base, image: image.bytes.clone(), config: *config, map, features, code })
+    }
+
+    /// Trains a program and compiles it for this computer, without its source.
+    pub fn for_host(training: Training<'_>) -> Result<Bundle, BundleError> {
+        let compiler = Compiler::host(training.options.verify)?;
+        Ok(Bundle::new(&training.run()?, SourceMap::default(), &compiler)?)
     }
 
     /// Its bytes.
