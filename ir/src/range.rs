@@ -1,6 +1,6 @@
 //! What can be known of a value without running anything.
 
-use crate::{BinOp, Cond, Inst, Insts, Op, Rounding, Ty, Value};
+use crate::{BinOp, Cond, Edge, Inst, Insts, MAX_REGISTERS, Op, Rounding, Ty, Value};
 
 /// The numbers that a value may be: an interval that can wrap round, which serves signed and unsigned readings alike.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -168,6 +168,24 @@ impl Range {
 pub struct Ranges(Vec<Range>);
 
 impl Ranges {
+    /// The ranges of a whole block that defers nothing. `regs` has the registers that are constant before it, and
+    /// gets those that are after it.
+    pub fn of_block(insts: &[Inst], regs: &mut [Option<u64>; MAX_REGISTERS]) -> Ranges {
+        let (mut ranges, before) = (Ranges::default(), *regs);
+        for &inst in insts {
+            ranges.push(match inst.op {
+                Op::Get(reg) if let Some(number) = before[reg.index()] => Range::exactly(inst.ty, number),
+                _ => ranges.result(inst),
+            });
+            match inst.op {
+                Op::Set(reg, value) => regs[reg.index()] = ranges.of(value).constant(),
+                Op::Branch(cond, Edge::Defer(_), _) => ranges.assume(insts, cond, false),
+                _ => {}
+            }
+        }
+        ranges
+    }
+
     /// The range of an earlier value.
     pub fn of(&self, value: Value) -> Range {
         self.0[value.index()]

@@ -16,9 +16,12 @@ pub fn number<T: TryFrom<i128>>(text: &str) -> Result<T, String> {
     let magnitude = match (digits.split_at_checked(2), digits.split_once('e')) {
         (Some(("0x", hex)), _) => in_radix(hex, 16),
         (Some(("0b", binary)), _) => in_radix(binary, 2),
-        (_, Some((factor, power))) => in_radix(factor, 10)
-            .zip(power.parse().ok())
-            .and_then(|(n, power)| n.checked_mul(10u128.checked_pow(power)?)),
+        (_, Some((factor, power))) => {
+            let (whole, fraction) = factor.split_once('.').unwrap_or((factor, ""));
+            let power = power.parse::<u32>().ok().and_then(|power| power.checked_sub(fraction.len() as u32));
+            let factor = in_radix(&format!("{whole}{fraction}"), 10);
+            factor.zip(power).and_then(|(factor, power)| factor.checked_mul(10u128.checked_pow(power)?))
+        }
         _ => in_radix(digits, 10),
     };
     let magnitude = magnitude.ok_or_else(|| format!("`{text}` is not a whole number such as 12, 0x2000 or 1e6"))?;
@@ -92,11 +95,12 @@ mod tests {
 
     #[test]
     fn numbers_are_read_as_people_write_them() {
-        for (text, value) in [("010", 10), ("0X1e", 30), ("-0x10", -16), ("0b101", 5), ("1_000", 1000), ("2e3", 2000)] {
+        for (text, value) in [("010", 10), ("0X1e", 30), ("-0x10", -16), ("0b101", 5), ("1_000", 1000), ("2.5e3", 2500)]
+        {
             assert_eq!(number::<i64>(text), Ok(value), "{text}");
         }
         assert_eq!(number::<u64>("18446744073709551615"), Ok(u64::MAX));
-        for text in ["", "-1", "--1", "0x", "0x-1", "1.5", "1e99", "e3", "18446744073709551616", "é"] {
+        for text in ["", "-1", "--1", "0x", "0x-1", "1.5", "1.25e1", "1e99", "e3", "18446744073709551616", "é"] {
             assert!(number::<u64>(text).is_err(), "{text}");
         }
     }

@@ -51,7 +51,7 @@ fn mistakes_are_named_before_anything_is_timed() {
 
 #[test]
 fn every_suite_gives_figures_with_targets() {
-    let report = Folder::with(&[]).davit("bench -w fml/collatz --suite all --repeats 1 --json").exits(0).json();
+    let report = Folder::with(&[]).davit("bench -w consolite/mandel --suite all --repeats 1 --json").exits(0).json();
     for suite in ["overhead", "scaling", "waiting", "batch"] {
         let mut figures = report["figures"].as_array().unwrap().iter().filter(|figure| figure["suite"] == suite);
         assert!(figures.any(|figure| figure["target"].is_object() && figure["value"].as_f64() > Some(0.0)), "{suite}");

@@ -125,7 +125,8 @@ fn next_and_finish_pass_over_recursion_on_every_machine() {
         let inside = depth(&guest);
         guest.run(after_call - at_call);
         assert!(depth(&guest) == inside && after_call > at_call + 20, "{}", ran.stdout);
-        assert!(ran.stdout.contains(&format!("{name}:{}\n", line + 1)), "{}", ran.stdout);
+        let next_line = line + 1 + source.lines().skip(line).position(|text| !text.is_empty()).unwrap();
+        assert!(ran.stdout.contains(&format!("{name}:{next_line}\n")), "{}", ran.stdout);
         guest.run(returned - after_call);
         assert!(depth(&guest) == outside && halted - returned < 9, "{}", ran.stdout);
     }
@@ -169,7 +170,7 @@ fn a_register_can_be_watched_and_an_image_is_listed_by_address() {
     folder.davit("asm sum.asm -o sum.bin").exits(0);
     let ran = debug(&folder, "sum.bin -m consolite --set B=3", "watch A;c;c;delete 1;break 16;c;list 12");
     assert_eq!(stops(&ran), [2, 5, 10]);
-    assert!(ran.stdout.contains("   0x000c | JNE 0x0004\n*=>0x0010 | JMPI 0x0010"), "{}", ran.stdout);
+    assert!(ran.stdout.contains("   0x000c | JNE 0x4\n*=>0x0010 | JMPI 0x10"), "{}", ran.stdout);
 }
 
 #[test]

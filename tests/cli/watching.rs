@@ -10,12 +10,12 @@ use crate::{Folder, SUM};
 #[test]
 fn a_trace_has_a_line_for_each_instruction_with_what_it_changed() {
     let source = "MOVI A 0x1234\nSTORI A 0xffff\nPUSH A\ndraw:\nCOLOR A\nPIXEL A B\n0xee";
-    let ran = Folder::with(&[("p.asm", source)]).davit("run p.asm --trace=- -q").exits(3);
+    let ran = Folder::with(&[("p.asm", source)]).davit("run p.asm --set SP=0x100 --trace=- -q").exits(3);
     let lines: Vec<_> = ran.stdout.lines().map(|line| line.split_whitespace().collect::<Vec<_>>().join(" ")).collect();
     let expected = [
         "1 0x0000 MOVI A 0x1234 A=4660",
         "2 0x0004 STORI A 0xffff [0x0000]=34 [0xffff]=12",
-        "3 0x0008 PUSH A SP=2 [0x0002]=12 34",
+        "3 0x0008 PUSH A SP=258 [0x0102]=12 34",
         "4 0x000c (draw) COLOR A COLOR=52",
         "5 0x0010 (draw+4) PIXEL A B pixel(52,0)=0x34",
         "6 0x0014 (draw+8) 0xee000000 faults with bad_instruction",
@@ -65,7 +65,7 @@ fn watching_changes_no_result_and_stacks_follow_recursion_on_every_machine() {
 #[test]
 fn an_interrupt_is_a_line_of_the_trace_and_a_frame_of_the_stack() {
     let folder = Folder::with(&[("p.asm", "#main\nMOV handler q1\nINC x\nHLT\n#handler\nINC y\nRET\n")]);
-    for (trace, shown) in [("", ""), ("--trace", "interrupt, to 6 (handler)")] {
+    for (trace, shown) in [("", ""), ("--trace", "interrupt, to 4 (handler)")] {
         let ran = folder.davit(&format!("run p.asm -m fml --event 1:irq=1 -q --folded - {trace}")).tells(shown);
         assert_eq!(ran.stdout, "main 3\nmain;handler 2\n");
     }

@@ -200,9 +200,15 @@ fn a_fold_that_loses_the_sign() {
 
 #[test]
 fn a_bug_in_code_that_was_compiled_ahead_of_time() {
-    let divergence = hunt("fal", Candidate::Ahead, in_pass(Pass::Fold, unsigned_shifts)).divergence;
-    assert_located(&divergence, &["ASR", "DIV", "MOD", "ALU", BY_HAND], "");
-    assert_eq!((divergence.between[1].as_str(), divergence.cured_by), ("aot", vec!["fold".to_owned()]));
+    let bug = in_pass(Pass::Fold, unsigned_shifts);
+    assert_eq!(hunt("fal", Candidate::Ahead, bug).divergence.cured_by, ["fold"]);
+
+    // Too short for `auto` to compile anything.
+    let job = job("fal", "again:|DEC R0|ASR R1, R0, 1|STORE R1, [R2]|INC R2|B again", json!({"max_steps": 500}));
+    let check = check_with(bug, vec![Trial::new(Engine::Auto), Trial::new(Candidate::Ahead)]);
+    let divergence = verdicts(&check, &[job]).remove(0).divergence.unwrap();
+    assert_located(&divergence, &["ASR"], "R1");
+    assert_eq!(divergence.between[1], "aot");
 }
 
 #[test]

@@ -36,5 +36,11 @@ pub enum Refusal {
     #[error(transparent)]
     Memory(#[from] MemoryError),
     #[error(transparent)]
-    Other(#[from] Error),
+    Other(Box<Error>),
+}
+
+impl From<Error> for Refusal {
+    fn from(error: Error) -> Refusal {
+        Refusal::Other(Box::new(error))
+    }
 }

@@ -4,11 +4,11 @@
 //! then taken for a call if the code before it puts the address after it in a register or in memory, and a computed
 //! jump to such an address for a return.
 
-use davit_ir::{Edge, End, Layout, Link, MAX_REGISTERS, Op, State};
+use davit_ir::{Edge, End, Layout, Link, MAX_REGISTERS, Op, Ranges, State};
 use davit_runtime::engine::Target;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::effects::{self, Values};
+use super::effects;
 
 /// An instruction as it was when it was last looked at.
 struct Known {
@@ -73,15 +73,13 @@ impl BuiltCalls {
             if lifted.link != Link::None {
                 return BuiltCalls::default();
             }
-            let values = Values::of(&lifted.block.insts, |reg| regs[reg.index()], |_, _, _| None);
+            let ranges = Ranges::of_block(&lifted.block.insts, &mut regs);
             for inst in &lifted.block.insts {
-                match inst.op {
-                    Op::Set(reg, value) => regs[reg.index()] = values.get(value),
-                    Op::Store(_, value) => stored.extend(values.get(value)),
-                    _ => {}
+                if let Op::Store(_, value) = inst.op {
+                    stored.extend(ranges.of(value).constant());
                 }
             }
-            let is_computed = |edge| matches!(edge, Edge::Computed(to) if values.get(to).is_none());
+            let is_computed = |edge| matches!(edge, Edge::Computed(to) if ranges.of(to).constant().is_none());
             if lifted.block.edges().any(is_computed) {
                 found.computed_jumps.insert(pc);
             }

@@ -6,7 +6,9 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use davit_ir::plan::{self, Lifter, Profile, Site};
-use davit_ir::{Block, CellSet, Edge, End, Insts, Layout, Lifted, Link, MAX_REGISTERS, Op, Reason, State, Ty, Value};
+use davit_ir::{
+    Block, CellSet, Edge, End, Insts, Layout, Lifted, Link, MAX_REGISTERS, Op, Ranges, Reason, State, Ty, Value,
+};
 
 use crate::engine::target::Target;
 
@@ -109,16 +111,16 @@ impl Reach<'_> {
             if expected != Some(pc) {
                 regs.fill(None);
             }
-            let values = evaluate(&block, &mut regs);
+            let ranges = Ranges::of_block(&block.insts, &mut regs);
             for inst in &block.insts {
                 if let (Op::Set(_, value) | Op::Store(_, value), Link::None) = (inst.op, link) {
-                    clues.numbers.extend(values[value.index()].filter(|_| inst.ty != Ty::I1));
+                    clues.numbers.extend(ranges.of(value).constant().filter(|_| inst.ty != Ty::I1));
                 }
             }
             let mut onward = block.edges().filter_map(|edge| if let Edge::Leave(to) = edge { Some(to) } else { None });
             let mut targets: Vec<Option<u64>> = Vec::new();
             if let (End::Jump(Edge::Computed(target)), Link::None | Link::Call(_)) = (&block.end, link) {
-                targets = choices(&block, *target).into_iter().map(|value| values[value.index()]).collect();
+                targets = choices(&block, *target).into_iter().map(|value| ranges.of(value).constant()).collect();
                 clues.resolved.extend(targets.iter().flatten().map(|&to| (pc, to)));
                 clues.open.extend(targets.contains(&None).then_some(pc));
             }
@@ -179,21 +181,4 @@ fn is_computed(block: &Block) -> bool {
 /// The values that a conditional jump chooses between, or else `target` itself.
 fn choices(block: &Block, target: Value) -> Vec<Value> {
     if let Op::Select(_, taken, otherwise) = block.insts.op(target) { vec![taken, otherwise] } else { vec![target] }
-}
-
-/// The values of a block that follow from `regs`, which are brought up to date.
-fn evaluate(block: &Block, regs: &mut [Option<u64>; MAX_REGISTERS]) -> Vec<Option<u64>> {
-    let mut values: Vec<Option<u64>> = Vec::with_capacity(block.insts.len());
-    for inst in &block.insts {
-        let result = match inst.op {
-            Op::Get(reg) => regs[reg.index()],
-            Op::Set(reg, value) => {
-                regs[reg.index()] = values[value.index()];
-                None
-            }
-            op => op.evaluate(inst.ty, |value| Some((values[value.index()]?, block.insts.ty(value)))),
-        };
-        values.push(result);
-    }
-    values
 }
