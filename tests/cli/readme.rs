@@ -1,0 +1,62 @@
+//! The manual's commands work, and its links lead somewhere.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use crate::Folder;
+
+const ROOT: &str = env!("CARGO_MANIFEST_DIR");
+
+/// Every file under a folder of the project, by its path from there.
+fn files(folder: &Path) -> Vec<PathBuf> {
+    let entries = fs::read_dir(Path::new(ROOT).join(folder)).unwrap().map(|entry| entry.unwrap());
+    let each = entries.map(|entry| (entry.path().is_dir(), folder.join(entry.file_name())));
+    each.flat_map(|(is_folder, path)| if is_folder { files(&path) } else { vec![path] }).collect()
+}
+
+fn text(path: impl AsRef<Path>) -> String {
+    fs::read_to_string(Path::new(ROOT).join(path)).unwrap()
+}
+
+#[test]
+fn the_commands_of_the_readme_succeed() {
+    let folder = Folder::with(&[]);
+    files(Path::new("examples")).iter().for_each(|path| folder.write(path.to_str().unwrap(), text(path)));
+    let readme = text("README.md");
+    let blocks = readme.split("```sh\n").skip(1).map(|rest| rest.split_once("```").unwrap().0);
+    let mut ran = 0;
+    for line in blocks.flat_map(str::lines).map(|line| line.split('#').next().unwrap().trim()) {
+        match line.strip_prefix("davit ").or(line.strip_prefix("cargo run --release -- ")) {
+            // `.ci/run` tries these, since they need a display or would build the project again.
+            None if ["cargo test --workspace", "cargo install --locked --path ."].contains(&line) => continue,
+            Some(arguments) if arguments.starts_with("play ") => continue,
+            Some(arguments) => folder.davit(arguments).exits(0),
+            None => panic!("no test runs `{line}`"),
+        };
+        ran += 1;
+    }
+    assert!(ran >= 8 && folder.path("mandelbrot.png").exists());
+}
+
+#[test]
+fn every_link_has_its_file_and_heading_and_the_readme_lists_every_page() {
+    let mut pages = files(Path::new("docs"));
+    pages.retain(|path| path.extension().is_some_and(|extension| extension == "md"));
+    let readme = text("README.md");
+    pages.iter().for_each(|page| assert!(readme.contains(&format!("({})", page.display())), "{}", page.display()));
+    for page in pages.iter().map(PathBuf::as_path).chain([Path::new("README.md")]) {
+        let contents = text(page);
+        let links = contents.split("](").skip(1).map(|rest| rest.split_once(')').unwrap().0);
+        for link in links.filter(|link| !link.contains("://")) {
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { page.to_owned() } else { page.with_file_name(file) };
+            assert!(Path::new(ROOT).join(&target).exists(), "{}: {link}", page.display());
+            let slug = |heading: &str| {
+                let words = heading.trim_start_matches(['#', ' ']).to_lowercase().replace(' ', "-");
+                words.replace(|c: char| !c.is_alphanumeric() && !"-_".contains(c), "")
+            };
+            let has_heading = || text(&target).lines().any(|line| line.starts_with('#') && slug(line) == anchor);
+            assert!(anchor.is_empty() || has_heading(), "{}: {link}", page.display());
+        }
+    }
+}
