@@ -1,6 +1,6 @@
 //! Blocks: straight runs of operations, entered at the top and left at any branch.
 
-use crate::{BinOp, BlockId, Cond, Edge, Inst, Op, Reg, Ty, Value};
+use crate::{BinOp, BlockId, Bounds, Cond, Edge, Inst, Op, Reg, Ty, Value};
 
 /// Registers with known values.
 pub type Constants = Vec<(Reg, u64)>;
@@ -14,6 +14,8 @@ pub struct Block {
     pub weight: f32,
     /// What holds whenever it begins.
     pub known: Constants,
+    /// What else holds then. If the block is an entry, native code checks this on each edge that cannot prove it.
+    pub bounds: Bounds,
     /// The operations.
     pub insts: Vec<Inst>,
     /// What follows them.

@@ -15,8 +15,8 @@ impl Region {
                 for entry in self.entries.iter().filter(|entry| entry.block == id) {
                     f.write_str(if entry.assume == Assume::Start { " start" } else { " entry" })?;
                 }
-                for &(reg, value) in &block.known {
-                    write!(f, " {}={value}", layout.register(reg).name)?;
+                for (reg, range) in block.facts(layout).iter() {
+                    write!(f, " {}={range}", layout.register(reg).name)?;
                 }
                 write!(f, "\n{}", block.display(layout))?;
             }

@@ -1,9 +1,11 @@
-//! What can be known of a value without running anything.
+//! What can be known of one value without running anything.
 
-use crate::{BinOp, Cond, Edge, Inst, Insts, MAX_REGISTERS, Op, Rounding, Ty, Value};
+use std::fmt;
+
+use crate::{BinOp, Cond, Rounding, Ty};
 
 /// The numbers that a value may be: an interval that can wrap round, which serves signed and unsigned readings alike.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Range {
     ty: Ty,
     start: u64,
@@ -25,11 +27,33 @@ impl Range {
     }
 
     /// What the integers from `low` to `high` wrap to.
-    fn between(ty: Ty, low: i128, high: i128) -> Range {
+    pub(crate) fn between(ty: Ty, low: i128, high: i128) -> Range {
         match high.checked_sub(low).and_then(|span| u64::try_from(span).ok()) {
             Some(span) if span < ty.mask() => Range { ty, start: low as u64 & ty.mask(), span, zeros: 0 },
             _ => Range::any(ty),
         }
+    }
+
+    /// The type of its numbers.
+    pub fn ty(self) -> Ty {
+        self.ty
+    }
+
+    /// Its first number and the distance to its last, which may wrap round.
+    pub fn start_and_span(self) -> (u64, u64) {
+        (self.start, self.span)
+    }
+
+    /// How many low bits are always 0.
+    pub fn zeros(self) -> u32 {
+        self.zeros.into()
+    }
+
+    /// Whether `other` lies between its ends. Alignment is left aside.
+    pub fn spans(self, other: Range) -> bool {
+        let room = self.span.checked_sub(other.span);
+        self.span == self.ty.mask()
+            || room.is_some_and(|room| other.start.wrapping_sub(self.start) & self.ty.mask() <= room)
     }
 
     /// The number, if there is only one.
@@ -68,12 +92,17 @@ impl Range {
         self.constant().unwrap_or(below_max & u64::MAX.checked_shl(self.zeros.into()).unwrap_or(0))
     }
 
-    fn aligned(self, zeros: impl Into<u64>) -> Range {
+    pub(crate) fn aligned(self, zeros: impl Into<u64>) -> Range {
         Range { zeros: self.zeros.max(zeros.into().min(self.ty.bits().into()) as u8), ..self }
     }
 
+    /// The same interval with another alignment.
+    pub(crate) fn with_zeros(self, zeros: u32) -> Range {
+        Range { zeros: 0, ..self }.aligned(zeros)
+    }
+
     /// A range that holds the numbers of both.
-    fn union(self, other: Range) -> Range {
+    pub(crate) fn union(self, other: Range) -> Range {
         let [unsigned, signed] = [false, true].map(|signed| {
             let ((a, b), (c, d)) = (self.bounds(signed), other.bounds(signed));
             Range::between(self.ty, a.min(c), b.max(d))
@@ -82,7 +111,7 @@ impl Range {
     }
 
     /// A range that holds the numbers that are in both.
-    fn intersection(self, other: Range) -> Range {
+    pub(crate) fn intersection(self, other: Range) -> Range {
         let mut best = if other.span < self.span { other } else { self };
         for signed in [false, true] {
             let ((a, b), (c, d)) = (self.bounds(signed), other.bounds(signed));
@@ -94,7 +123,7 @@ impl Range {
         best.aligned(self.zeros.max(other.zeros))
     }
 
-    fn binary(op: BinOp, a: Range, b: Range) -> Range {
+    pub(crate) fn binary(op: BinOp, a: Range, b: Range) -> Range {
         let ty = a.ty;
         let between = |low, high| Range::between(ty, low, high);
         let ((a_min, a_max), (b_min, b_max)) = (a.bounds(false), b.bounds(false));
@@ -133,7 +162,7 @@ impl Range {
     }
 
     /// The bounds of a signed sum, difference or product before it wraps.
-    fn exact_bounds(op: BinOp, a: Range, b: Range) -> (i128, i128) {
+    pub(crate) fn exact_bounds(op: BinOp, a: Range, b: Range) -> (i128, i128) {
         let ((a_min, a_max), (b_min, b_max)) = (a.bounds(true), b.bounds(true));
         let corners = [(a_min, b_min), (a_min, b_max), (a_max, b_min), (a_max, b_max)];
         let results = corners.into_iter().filter_map(|(a, b)| op.exact(a as i64, b as i64));
@@ -141,7 +170,7 @@ impl Range {
     }
 
     /// Whether `cond` holds, if that is the same for all numbers in the ranges.
-    fn compare(cond: Cond, a: Range, b: Range) -> Option<bool> {
+    pub(crate) fn compare(cond: Cond, a: Range, b: Range) -> Option<bool> {
         let ((a_min, a_max), (b_min, b_max)) = (a.bounds(cond.is_signed()), b.bounds(cond.is_signed()));
         let may_equal = Range::binary(BinOp::Sub, a, b).contains(0) && b.constant().is_none_or(|b| a.contains(b));
         let possible = [a_min < b_max, may_equal, a_max > b_min];
@@ -150,7 +179,7 @@ impl Range {
     }
 
     /// The numbers that stand in relation `cond` to some number in `self`.
-    fn satisfying(self, cond: Cond) -> Range {
+    pub(crate) fn satisfying(self, cond: Cond) -> Range {
         let (least, greatest) = Range::any(self.ty).bounds(cond.is_signed());
         let (low, high) = self.bounds(cond.is_signed());
         match cond.outcomes() {
@@ -163,112 +192,16 @@ impl Range {
     }
 }
 
-/// The range of each value of a block, as far as the block has been read. Ranges narrow as branches are passed.
-#[derive(Clone, Debug, Default)]
-pub struct Ranges(Vec<Range>);
-
-impl Ranges {
-    /// The ranges of a whole block that defers nothing. `regs` has the registers that are constant before it, and
-    /// gets those that are after it.
-    pub fn of_block(insts: &[Inst], regs: &mut [Option<u64>; MAX_REGISTERS]) -> Ranges {
-        let (mut ranges, before) = (Ranges::default(), *regs);
-        for &inst in insts {
-            ranges.push(match inst.op {
-                Op::Get(reg) if let Some(number) = before[reg.index()] => Range::exactly(inst.ty, number),
-                _ => ranges.result(inst),
-            });
-            match inst.op {
-                Op::Set(reg, value) => regs[reg.index()] = ranges.of(value).constant(),
-                Op::Branch(cond, Edge::Defer(_), _) => ranges.assume(insts, cond, false),
-                _ => {}
-            }
+impl fmt::Display for Range {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let wraps = self.span > self.ty.mask() - self.start;
+        let first = if wraps { self.ty.signed(self.start).into() } else { i128::from(self.start) };
+        match self.span {
+            0 => return write!(f, "{first}"),
+            span if span == self.ty.mask() => f.write_str("any")?,
+            span => write!(f, "{first}..{}", first + i128::from(span))?,
         }
-        ranges
-    }
-
-    /// The range of an earlier value.
-    pub fn of(&self, value: Value) -> Range {
-        self.0[value.index()]
-    }
-
-    /// The range of the result of an operation on earlier values.
-    pub fn result(&self, Inst { ty, op }: Inst) -> Range {
-        if let Some(number) = op.evaluate(ty, |value| Some((self.of(value).constant()?, self.of(value).ty))) {
-            return Range::exactly(ty, number);
-        }
-        let truth = |known: Option<bool>| known.map_or(Range::any(ty), |truth| Range::exactly(ty, truth.into()));
-        match op {
-            Op::Binary(op, a, b) => Range::binary(op, self.of(a), self.of(b)),
-            Op::Compare(cond, a, b) => truth(Range::compare(cond, self.of(a), self.of(b))),
-            Op::Overflows(op, a, b) => {
-                let (low, high) = Range::exact_bounds(op, self.of(a), self.of(b));
-                let (least, greatest) = Range::any(self.of(a).ty).bounds(true);
-                truth((least <= low && high <= greatest).then_some(false))
-            }
-            Op::Resize(value) | Op::SignExtend(value) => {
-                let (low, high) = self.of(value).bounds(matches!(op, Op::SignExtend(_)));
-                Range::between(ty, low, high).aligned(self.of(value).zeros)
-            }
-            Op::Select(cond, a, b) => match self.of(cond).constant() {
-                Some(truth) => self.of(if truth == 1 { a } else { b }),
-                None => self.of(a).union(self.of(b)),
-            },
-            _ => Range::any(ty),
-        }
-    }
-
-    /// Notes the range of the block's next value.
-    pub fn push(&mut self, range: Range) {
-        self.0.push(range);
-    }
-
-    /// Notes that from here on `cond` is `truth`.
-    pub fn assume(&mut self, insts: &[Inst], cond: Value, truth: bool) {
-        self.narrow(insts, cond, Range::exactly(Ty::I1, truth.into()), Ranges::DEPTH);
-        // A flag is often the opposite of the condition that tests it.
-        let Op::Compare(holds, a, b) = insts.op(cond) else { return };
-        let inverse = Op::Compare(holds.inverse(), a, b);
-        if let Some(distance) = insts[..self.0.len()].iter().rev().take(Ranges::REACH).position(|it| it.op == inverse) {
-            let place = self.0.len() - 1 - distance;
-            self.0[place] = Range::exactly(Ty::I1, (!truth).into());
-        }
-    }
-
-    /// How many operations back the opposite of a condition is looked for.
-    const REACH: usize = 24;
-
-    /// How far back through its operands a fact about a value is followed.
-    const DEPTH: u32 = 4;
-
-    fn narrow(&mut self, insts: &[Inst], value: Value, to: Range, depth: u32) {
-        let range = self.of(value).intersection(to);
-        self.0[value.index()] = range;
-        let Some(depth) = depth.checked_sub(1) else { return };
-        match (insts.op(value), range.constant()) {
-            (Op::Compare(cond, a, b), Some(truth)) => {
-                let cond = if truth == 1 { cond } else { cond.inverse() };
-                self.narrow(insts, a, self.of(b).satisfying(cond), depth);
-                self.narrow(insts, b, self.of(a).satisfying(cond.swapped()), depth);
-            }
-            (Op::Binary(BinOp::Add, a, b), _) => {
-                self.narrow(insts, a, Range::binary(BinOp::Sub, range, self.of(b)), depth);
-            }
-            (Op::Binary(BinOp::Xor, a, b), Some(_)) => {
-                let operand = self.result(Inst { ty: range.ty, op: Op::Binary(BinOp::Xor, value, b) });
-                self.narrow(insts, a, operand, depth);
-            }
-            (Op::Binary(op @ (BinOp::Or | BinOp::And), a, b), Some(result))
-                if result == if op == BinOp::Or { 0 } else { range.ty.mask() } =>
-            {
-                self.narrow(insts, a, range, depth);
-                self.narrow(insts, b, range, depth);
-            }
-            (Op::Binary(BinOp::And, a, b), Some(0)) => {
-                let zeros = self.of(b).constant().map_or(0, u64::trailing_ones);
-                self.narrow(insts, a, self.of(a).aligned(zeros), depth);
-            }
-            _ => {}
-        }
+        if self.zeros > 0 { write!(f, "/{}", 1u128 << self.zeros) } else { Ok(()) }
     }
 }
 
@@ -304,6 +237,7 @@ mod tests {
                 let narrowed = a.intersection(b.satisfying(if truth { cond } else { cond.inverse() }));
                 assert!(narrowed.contains(x), "{cond} {a:?} {b:?} {x} {y}");
             }
+            assert!(!a.spans(b) || a.zeros > b.zeros || a.contains(y), "{a:?} {b:?} {y}");
             assert!(a.union(b).contains(x) && a.union(b).contains(y));
         }
     }

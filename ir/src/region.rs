@@ -62,7 +62,7 @@ impl Region {
     }
 
     /// For each block, whether a back edge leads to it.
-    pub(crate) fn loop_heads(&self) -> Vec<bool> {
+    pub fn loop_heads(&self) -> Vec<bool> {
         let mut heads = vec![false; self.blocks.len()];
         for (from, block) in self.iter() {
             block.successors().filter(|&to| to <= from).for_each(|to| heads[to.index()] = true);

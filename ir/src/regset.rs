@@ -11,6 +11,9 @@ pub struct RegSet(u64);
 const _: () = assert!(MAX_REGISTERS <= u64::BITS as usize);
 
 impl RegSet {
+    /// Every register that a machine can have.
+    pub const ALL: RegSet = RegSet((1 << MAX_REGISTERS) - 1);
+
     /// Whether `reg` is in the set.
     pub fn contains(self, reg: Reg) -> bool {
         self.0 >> reg.0 & 1 == 1

@@ -29,6 +29,17 @@ pub(crate) struct Convention {
     pub at_home: RegSet,
     /// The most steps from here to the next back edge or exit. Only back edges check the fuel.
     pub needs: u64,
+    /// Whether it is an entry.
+    pub is_entry: bool,
+    /// Whether the edges to it must see to its [`Block::bounds`].
+    pub is_guarded: bool,
+}
+
+impl Convention {
+    /// Whether the edge from `from` to this block, `to`, may leave the region instead, and so needs every register.
+    pub fn may_bar(&self, from: BlockId, to: BlockId) -> bool {
+        to <= from || self.is_guarded
+    }
 }
 
 /// The convention of each block.
@@ -46,13 +57,15 @@ pub(crate) fn choose(region: &Region, layout: &Layout, passes: Passes) -> Vec<Co
 
     let all: RegSet = layout.regs().collect();
     let mut conventions = vec![Convention::default(); region.blocks.len()];
+    region.entries.iter().for_each(|entry| conventions[entry.block.index()].is_entry = true);
     for (id, block) in region.iter().rev() {
         let (live, needs) = look_ahead(id, block, all, &conventions);
         let known: RegSet = block.known.iter().map(|&(reg, _)| reg).collect();
         let choice = &choices[innermost[id.index()]];
         let params = choice.params(live - known);
-        conventions[id.index()] =
-            Convention { live, params, at_home: live - ((params | known) & choice.changing), needs };
+        let (at_home, is_entry) = (live - ((params | known) & choice.changing), conventions[id.index()].is_entry);
+        let is_guarded = is_entry && !block.bounds.is_empty();
+        conventions[id.index()] = Convention { live, params, at_home, needs, is_entry, is_guarded };
     }
     conventions
 }
@@ -62,7 +75,7 @@ fn look_ahead(id: BlockId, block: &Block, all: RegSet, later: &[Convention]) -> 
     let (mut live, mut written, mut steps, mut needs) = (RegSet::default(), RegSet::default(), 0, 0);
     let mut depart = |edge: Option<Edge>, written: RegSet, steps: u64| {
         let onward = edge.and_then(Edge::block).filter(|&to| to > id).map(|to| later[to.index()]);
-        live |= onward.map_or(all, |to| to.live) - written;
+        live |= onward.filter(|to| !to.is_guarded).map_or(all, |to| to.live) - written;
         needs = needs.max(steps + onward.map_or(0, |to| to.needs));
     };
     for inst in &block.insts {

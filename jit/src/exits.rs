@@ -1,6 +1,6 @@
 //! The ways into and out of a compiled region.
 
-use davit_ir::{Constants, Reason};
+use davit_ir::{Bounds, Constants, Reason};
 use serde::{Deserialize, Serialize};
 
 /// A way into a region.
@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 pub struct EntryPoint {
     /// The guest address.
     pub pc: u64,
-    /// The values that registers must have.
-    pub requires: Constants,
+    /// What the registers must hold.
+    pub requires: Bounds,
     /// The fuel that there must be: the most steps before the next check of it.
     pub needs: u64,
 }
@@ -37,8 +37,8 @@ pub enum ExitKind {
     Leave(u64),
     /// The same, for the address in [`Scratch::detail`](davit_ir::Scratch::detail).
     Computed,
-    /// The guest went on to this address, where the fuel might not last until the next check.
-    Fuel(u64),
+    /// The guest went on to this address, but might not have the fuel or the registers that the entry there needs.
+    Barred(u64),
     /// The instruction was not run.
     Defer(Reason),
     /// The instruction was not run because it, or one soon after it, stores to a watched cell. Bit `n` stands for cell

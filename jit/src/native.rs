@@ -50,9 +50,12 @@ impl Native {
 
     /// Runs at most `budget` steps from an entry, and returns the index of the exit taken. The state is then exact.
     ///
-    /// The result is the guest's own only if the caller has seen to what the entry requires and needs, to the cells
-    /// that the region was made from, and to the watch map. It is safe in any case.
+    /// The result is the guest's own only if the caller has seen to the fuel that the entry needs, to the cells that
+    /// the region was made from, and to the watch map. It is safe in any case, and panics unless the registers hold
+    /// what the entry requires.
     pub fn run(&self, state: &mut State, entry: usize, budget: u64) -> usize {
+        let broken = self.entries[entry].requires.broken_by(&state.header().regs).next();
+        assert_eq!(broken, None, "a region was entered with a register out of bounds");
         let fuel = budget.min(MAX_FUEL);
         let deadline = state.steps().wrapping_add(fuel);
         let scratch = state.scratch();
@@ -63,8 +66,8 @@ impl Native {
         // SAFETY: the pages hold a function that was compiled with this signature, and `&self` keeps them mapped.
         let function = unsafe { std::mem::transmute::<*const u8, RegionFn>(self.pages.as_ptr()) };
         // SAFETY: the function calls nothing, has a frame of fixed size, and touches only `frame_size` bytes from its
-        // first argument: `lower::memory` masks every index that it cannot prove to be small enough. We borrow exactly
-        // that many bytes exclusively, and any contents are valid for them. An unknown entry acts as the first.
+        // first argument: `lower::memory` masks every index that it cannot prove to be small enough, given what the
+        // entry requires, which holds. We borrow exactly that many bytes exclusively, and any contents are valid.
         let index = unsafe { function(block.as_mut_ptr(), entry as u32) } as usize;
 
         self.complete(state, &self.exits[index], deadline);
@@ -82,7 +85,7 @@ impl Native {
         let header = state.header_mut();
         header.steps = deadline.wrapping_sub(fuel).wrapping_add_signed(exit.unpaid);
         header.pc = match exit.kind {
-            ExitKind::Leave(pc) | ExitKind::Fuel(pc) => pc,
+            ExitKind::Leave(pc) | ExitKind::Barred(pc) => pc,
             ExitKind::Computed => detail,
             ExitKind::Defer(_) | ExitKind::Watch(_) | ExitKind::Print => exit.from,
         };

@@ -118,7 +118,7 @@ fn native_code_stands_below_its_guest_instruction_and_exits_come_last() {
     let (_, below) = native.split_once("next:\n").unwrap();
     let (hot, cold) = below.split_once("exits").unwrap();
     assert!(hot.split_once("sum.asm:3: ADD A B\n").unwrap().1.lines().next().unwrap().contains("add "), "{native}");
-    assert!(cold.contains("JNE next") && cold.contains("has few steps left at 0x0004 <next>"), "{native}");
+    assert!(cold.contains("JNE next") && cold.contains("is barred from 0x0004 <next>"), "{native}");
     assert!(folder.davit("disasm sum.asm --show clif").exits(0).stdout.contains("iadd"));
 }
 

@@ -164,7 +164,7 @@ fn a_stale_register_at_a_fault() {
 #[test]
 fn a_flag_not_written_back_when_the_budget_ends() {
     let bug = in_exits(|exit| {
-        if matches!(exit.kind, ExitKind::Fuel(_)) {
+        if matches!(exit.kind, ExitKind::Barred(_)) {
             exit.constants.retain(|&(reg, _)| reg != fal::hardware::N);
         }
     });

@@ -80,12 +80,10 @@ pub(super) fn outflow(block: &Block, given: &Constants, layout: &Layout, mut vis
             .collect()
     };
 
-    let mut ranges = Ranges::default();
+    let exactly = |reg: Reg| Some((reg, Range::exactly(layout.register(reg).ty, initial[reg.index()]?)));
+    let mut ranges = Ranges::starting_with(layout.regs().filter_map(exactly).collect());
     for &inst in &block.insts {
-        ranges.push(match inst.op {
-            Op::Get(reg) if let Some(number) = initial[reg.index()] => Range::exactly(inst.ty, number),
-            _ => ranges.result(inst),
-        });
+        ranges.read(inst);
         match inst.op {
             Op::Set(reg, value) => written[reg.index()] = Some(value),
             Op::Branch(cond, edge, _) => {

@@ -4,6 +4,7 @@
 //! Writes to registers stay where the guest made them; code generation decides which of them reach memory.
 
 mod alias;
+mod bounds;
 mod constants;
 mod context;
 mod dead;
@@ -40,6 +41,7 @@ pub fn optimise(region: &mut Region, cx: &Context<'_>, observe: &mut dyn FnMut(P
     }
     pipeline.run(Pass::Unroll, grow::unroll);
     pipeline.run(Pass::Constants, constants::propagate);
+    pipeline.run(Pass::Bounds, bounds::find);
     pipeline.simplify();
 
     // From here on nothing may be folded: a check protects the stores after it, and a lazy store relies on a later one.

@@ -17,10 +17,10 @@ pub(super) fn reads(region: &mut Region, cx: &Context<'_>) {
 fn in_block(block: &mut Block, layout: &Layout) {
     let old = &block.insts;
     let mut new = Reordered { old, places: vec![None; old.len()], insts: Vec::with_capacity(old.len()) };
-    let mut ranges = Ranges::default();
+    let mut ranges = Ranges::starting_with(block.bounds.clone());
     let mut waiting: Vec<Value> = Vec::new();
     for (place, &inst) in old.iter().enumerate() {
-        ranges.push(ranges.result(inst));
+        ranges.read(inst);
         if matches!(inst.op, Op::Get(_) | Op::Load(_)) && waiting.len() < MAX_WAITING {
             waiting.push(Value(place as u32));
             continue;

@@ -22,11 +22,11 @@ struct Candidate {
 }
 
 fn in_block(block: &mut Block, layout: &Layout) {
-    let mut ranges = Ranges::default();
+    let mut ranges = Ranges::starting_with(block.bounds.clone());
     let mut candidates: Vec<Candidate> = Vec::new();
     for place in 0..block.insts.len() {
         let inst = block.insts[place];
-        ranges.push(ranges.result(inst));
+        ranges.read(inst);
         match inst.op {
             Op::Load(address) | Op::Store(address, _) | Op::Discard(address) => {
                 let access = Access { address, ty: inst.ty };

@@ -25,6 +25,8 @@ pub enum Pass {
     Paths,
     /// Repeats the body of a small loop.
     Unroll,
+    /// Follows the ranges of registers from block to block, and checks them on the way into a loop.
+    Bounds,
     /// Checks neighbouring stores for code at once, and stores to fixed addresses while compiling.
     Watch,
     /// Reads each register and cell as late as possible.
@@ -37,9 +39,12 @@ pub enum Pass {
 
 impl Pass {
     /// Every pass, in the order in which they first act.
-    pub const ALL: [Pass; 14] = {
+    pub const ALL: [Pass; 15] = {
         use Pass::*;
-        [Inline, Guess, Fold, Forward, Dead, Constants, Thread, Select, Paths, Unroll, Watch, Sink, Stores, Registers]
+        [
+            Inline, Guess, Fold, Forward, Dead, Constants, Thread, Select, Paths, Unroll, Bounds, Watch, Sink, Stores,
+            Registers,
+        ]
     };
 
     /// The pass that [`Display`](fmt::Display) gives this name.

@@ -5,8 +5,7 @@ use std::mem::offset_of;
 use cranelift_codegen::ir::InstBuilder;
 use cranelift_codegen::ir::condcodes::IntCC;
 use davit_ir::{
-    BinOp, Block, BlockId, Edge, End, Frame, Inst, Insts, MAX_REGISTERS, Op, Range, Ranges, Reason, Reg, Scratch, Ty,
-    Value,
+    BinOp, Block, BlockId, Edge, End, Frame, Inst, Insts, MAX_REGISTERS, Op, Ranges, Reason, Reg, Scratch, Ty, Value,
 };
 
 use super::demand::{self, Demand};
@@ -22,10 +21,13 @@ pub(super) fn lower(f: &mut Lowerer<'_>, id: BlockId, block: &Block) {
     convention.params.iter().zip(&params[1..]).for_each(|(reg, &value)| regs[reg.index()] = Held::Host(value));
     block.known.iter().for_each(|&(reg, number)| regs[reg.index()] = Held::Constant(number));
 
+    let proven = f.proven[id.index()].take().unwrap_or_default();
+    let bounds =
+        if convention.is_entry { block.facts(f.layout) } else { block.constants(f.layout).intersection(&proven) };
     let mut lowerer = BlockLowerer {
         id,
         insts: &block.insts,
-        ranges: Ranges::default(),
+        ranges: Ranges::starting_with(bounds),
         computed: vec![[None; 2]; block.insts.len()],
         trail: Vec::new(),
         regs,
@@ -49,11 +51,7 @@ pub(super) fn lower(f: &mut Lowerer<'_>, id: BlockId, block: &Block) {
 
 impl BlockLowerer<'_, '_> {
     fn inst(&mut self, result: Value, inst: Inst, demand: Demand, end: &End) {
-        let range = match inst.op {
-            Op::Get(reg) if let Held::Constant(number) = self.regs[reg.index()] => Range::exactly(inst.ty, number),
-            _ => self.ranges.result(inst),
-        };
-        self.ranges.push(range);
+        self.ranges.read(inst);
         match inst.op {
             Op::Step(pc) => {
                 (self.pc, self.debt) = (pc, self.debt + 1);

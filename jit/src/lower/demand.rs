@@ -21,8 +21,8 @@ pub(super) enum Demand {
 /// The demand for each operation of `block`.
 pub(super) fn of(id: BlockId, block: &Block, targets: &[Target], all: RegSet) -> Vec<Demand> {
     let live = |to: BlockId| targets[to.index()].convention.live;
-    // A back edge has an exit of its own, for when the fuel runs low.
-    let wanted = |edge: Edge| edge.block().filter(|&to| to > id).map_or(all, live);
+    let wanted =
+        |edge: Edge| edge.block().filter(|&to| !targets[to.index()].convention.may_bar(id, to)).map_or(all, live);
 
     let mut demands = vec![Demand::Nobody; block.insts.len()];
     let (mut by_main, mut by_any) = (RegSet::default(), RegSet::default());

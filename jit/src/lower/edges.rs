@@ -4,7 +4,7 @@ use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self as clif, BlockArg, InstBuilder, JumpTableData, types};
-use davit_ir::{BlockId, Constants, Edge, Insts, Odds, Reg, Scratch, Value};
+use davit_ir::{BlockId, Bounds, Constants, Edge, Insts, Odds, Range, Reg, Scratch, Value};
 
 use super::lowerer::{BlockLowerer, Held, Target, location};
 use crate::exits::{Exit, ExitKind};
@@ -90,6 +90,13 @@ impl BlockLowerer<'_, '_> {
         let debt = *self.f.targets[to.index()].debt.get_or_insert(self.debt);
         let Target { block, convention, .. } = self.f.targets[to.index()];
         self.make_lazy_stores();
+        let (pc, held) = (self.f.region.block(to).pc, self.ranges.registers(self.insts));
+        if convention.is_guarded {
+            self.guard(to, &held);
+        } else if to > self.id {
+            let proven = &mut self.f.proven[to.index()];
+            *proven = Some(proven.as_ref().map(|others| others.union(&held)).unwrap_or(held));
+        }
         (convention.at_home - self.at_home).iter().for_each(|reg| self.send_home(reg));
         let fuel = if debt == self.debt { self.fuel } else { self.f.b.ins().iadd_imm_s(self.fuel, debt - self.debt) };
         let params = convention.params.iter().map(|reg| self.held(reg));
@@ -106,8 +113,35 @@ impl BlockLowerer<'_, '_> {
         self.f.b.ins().brif(is_enough, block, &args, relay, &[]);
         self.f.b.switch_to_block(relay);
         self.f.b.ins().jump(low, &[]);
-        let pc = self.f.region.block(to).pc;
-        self.detour(low, true, |this| this.finish_exit(ExitKind::Fuel(pc), fuel, debt));
+        self.detour(low, true, |this| this.finish_exit(ExitKind::Barred(pc), fuel, debt));
+    }
+
+    /// Leaves the region unless the registers are within the bounds of `to`. They are known to be within `held`.
+    fn guard(&mut self, to: BlockId, held: &Bounds) {
+        let target = self.f.region.block(to);
+        let bar = |this: &mut Self| this.finish_exit(ExitKind::Barred(target.pc), this.fuel, this.debt);
+        for (reg, wanted) in target.bounds.iter() {
+            let (ty, (start, span)) = (wanted.ty(), wanted.start_and_span());
+            let known = match self.regs[reg.index()] {
+                Held::Constant(number) => Range::exactly(ty, number),
+                _ => held.get(reg).unwrap_or(Range::any(ty)),
+            };
+            if !wanted.spans(known) {
+                let (mut value, last) = (self.held(reg), self.f.number(ty, span));
+                if start != 0 {
+                    let back = self.f.number(ty, start.wrapping_neg());
+                    value = self.f.b.ins().iadd(value, back);
+                }
+                let is_outside = self.f.b.ins().icmp(IntCC::UnsignedGreaterThan, value, last);
+                self.aside(is_outside, true, bar);
+            }
+            if known.zeros() < wanted.zeros() {
+                let (value, low_bits) = (self.held(reg), self.f.number(ty, u64::MAX >> (64 - wanted.zeros())));
+                let odd = self.f.b.ins().band(value, low_bits);
+                let is_odd = self.f.b.ins().icmp_imm_u(IntCC::NotEqual, odd, 0);
+                self.aside(is_odd, true, bar);
+            }
+        }
     }
 
     /// Leaves the region. `detail` is handed to the host.

@@ -4,7 +4,9 @@ use std::mem::offset_of;
 
 use cranelift_codegen::ir::{self as clif, InstBuilder, MemFlagsData, SourceLoc, types};
 use cranelift_frontend::FunctionBuilder;
-use davit_ir::{Address, BlockId, Frame, Header, Inst, Layout, MAX_REGISTERS, Ranges, Reg, RegSet, Region, Ty, Value};
+use davit_ir::{
+    Address, BlockId, Bounds, Frame, Header, Inst, Layout, MAX_REGISTERS, Ranges, Reg, RegSet, Region, Ty, Value,
+};
 
 use crate::conventions::Convention;
 use crate::exits::Exit;
@@ -51,6 +53,8 @@ pub(super) struct Lowerer<'a> {
     /// Returns its parameter.
     pub epilogue: clif::Block,
     pub targets: Vec<Target>,
+    /// For each block, what the edges so far have shown of the registers. Lowering takes no pass's word for that.
+    pub proven: Vec<Option<Bounds>>,
     pub exits: Vec<Exit>,
 }
 
@@ -80,7 +84,8 @@ impl Lowerer<'_> {
     }
 }
 
-fn home(reg: Reg) -> i32 {
+/// Where a register is in the state.
+pub(crate) fn home(reg: Reg) -> i32 {
     (offset_of!(Header, regs) + reg.index() * size_of::<u64>()) as i32
 }
 

@@ -18,12 +18,12 @@ use cranelift_codegen::ir::{AbiParam, BlockArg, Function, InstBuilder, JumpTable
 use cranelift_codegen::isa::TargetIsa;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use davit_ir::passes::Passes;
-use davit_ir::{Frame, Layout, Region};
+use davit_ir::{Bounds, Frame, Layout, Region};
 
 use crate::conventions;
 use crate::exits::{EntryPoint, Exit};
-pub(crate) use lowerer::read_location;
 use lowerer::{Lowerer, Target, clif_type};
+pub(crate) use lowerer::{home, read_location};
 
 /// A region's function, and the records that go with it.
 pub(crate) struct Lowered {
@@ -56,8 +56,9 @@ pub(crate) fn region(region: &Region, layout: &Layout, passes: Passes, isa: &dyn
     });
     let targets = targets.collect();
 
-    let mut lowerer =
-        Lowerer { b, region, layout, frame: Frame::of(layout), state, epilogue, targets, exits: Vec::new() };
+    let (frame, proven) =
+        (Frame::of(layout), region.loop_heads().into_iter().map(|it| it.then(Bounds::default)).collect());
+    let mut lowerer = Lowerer { b, region, layout, frame, state, epilogue, targets, proven, exits: Vec::new() };
     lowerer.b.switch_to_block(prologue);
     let entries = enter(&mut lowerer, region, entry_index);
     for (id, block) in region.iter() {
@@ -90,7 +91,7 @@ fn enter(lowerer: &mut Lowerer<'_>, region: &Region, index: cranelift_codegen::i
         let args: Vec<BlockArg> = std::iter::once(fuel).chain(params).map(BlockArg::from).collect();
         lowerer.b.ins().jump(block, &args);
         let block = region.block(entry.block);
-        EntryPoint { pc: block.pc, requires: block.known.clone(), needs: convention.needs }
+        EntryPoint { pc: block.pc, requires: block.facts(lowerer.layout), needs: convention.needs }
     };
     region.entries.iter().zip(landings).map(entry_point).collect()
 }

@@ -13,7 +13,7 @@ use davit_ir::{Frame, Header, Layout, Scratch, SpaceId, Stop};
 
 use super::emit::Emitter;
 use super::stepper::Action;
-use super::tables::{Bytes, Ending, Setting, Tables, Way};
+use super::tables::{Bytes, Ending, Requirement, Setting, Tables, Way};
 use super::{Beyond, Embedding, Outcome, fault_code};
 use crate::native::MAX_FUEL;
 
@@ -103,9 +103,22 @@ impl Driver<'_, '_> {
         e.jump_when(address, IntCC::NotEqual, pc, search);
         e.jump_when(function, IntCC::UnsignedLessThan, barred, search);
         e.jump_when(needs, IntCC::UnsignedGreaterThan, fuel, search);
-        self.for_each_setting(way, offset_of!(Way, requires), |e, home, required| {
+        let requirements = e.list(self.tables, way, offset_of!(Way, requires));
+        e.for_each(requirements, size_of::<Requirement>(), |e, record| {
+            let [home, start, span, mask, low_bits] = [
+                offset_of!(Requirement, home),
+                offset_of!(Requirement, start),
+                offset_of!(Requirement, span),
+                offset_of!(Requirement, mask),
+                offset_of!(Requirement, low_bits),
+            ]
+            .map(|field| e.load(I64, record, field));
+            let home = e.b.ins().iadd(e.state, home);
             let value = e.load(I64, home, 0);
-            e.jump_when(value, IntCC::NotEqual, required, search);
+            let (distance, odd) = (e.b.ins().isub(value, start), e.b.ins().band(value, low_bits));
+            let distance = e.b.ins().band(distance, mask);
+            e.jump_when(distance, IntCC::UnsignedGreaterThan, span, search);
+            e.jump_if(odd, search);
         });
     }
 
@@ -151,8 +164,14 @@ impl Driver<'_, '_> {
     }
 
     fn complete(&mut self, ending: Value, actions: &[Action]) {
-        self.for_each_setting(ending, offset_of!(Ending, constants), |e, home, value| e.store(I64, value, home, 0));
         let e = &mut *self.e;
+        let settings = e.list(self.tables, ending, offset_of!(Ending, constants));
+        e.for_each(settings, size_of::<Setting>(), |e, setting| {
+            let [home, value] =
+                [offset_of!(Setting, home), offset_of!(Setting, value)].map(|at| e.load(I64, setting, at));
+            let home = e.b.ins().iadd(e.state, home);
+            e.store(I64, value, home, 0);
+        });
         let (fuel, unpaid) = (e.get(FUEL), e.load(I64, ending, offset_of!(Ending, unpaid)));
         let paid = e.b.ins().isub(self.deadline, fuel);
         let steps = e.b.ins().iadd(paid, unpaid);
@@ -217,17 +236,6 @@ impl Driver<'_, '_> {
         self.e.set(DETAIL, code);
         let outcome = self.e.b.ins().iconst(I32, outcome as i64);
         self.e.b.ins().return_(&[outcome]);
-    }
-
-    /// Runs `body` with the home and the value of each [`Setting`] in a list.
-    fn for_each_setting(&mut self, record: Value, field: usize, body: impl FnOnce(&mut Emitter<'_>, Value, Value)) {
-        let settings = self.e.list(self.tables, record, field);
-        self.e.for_each(settings, size_of::<Setting>(), |e, setting| {
-            let [home, value] =
-                [offset_of!(Setting, home), offset_of!(Setting, value)].map(|at| e.load(I64, setting, at));
-            let home = e.b.ins().iadd(e.state, home);
-            body(e, home, value);
-        });
     }
 
     /// The addresses at which a space starts and ends, and the type of its cells.

@@ -1,15 +1,15 @@
 //! The read-only data that leads the driver. Records refer to each other by their offsets in it.
 
-use std::mem::offset_of;
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
-use davit_ir::{Constants, Extent, Frame, Header, Layout, Reason, State};
+use davit_ir::{Bounds, Constants, Extent, Frame, Layout, Reason, State};
 
 use super::stepper::{Action, Part, Sequel};
 use super::{Embedding, fault_code};
 use crate::compiler::Compiled;
 use crate::exits::{Exit, ExitKind};
+use crate::lower::home;
 
 /// The initial state is kept in pieces of this many bytes, of which those that are all 0 are left out.
 const PIECE: usize = 256;
@@ -34,7 +34,7 @@ pub(super) struct Way {
     pub needs: u32,
     /// The function's first [`Ending`].
     pub endings: u32,
-    /// The [`Setting`]s that must hold.
+    /// Its [`Requirement`]s.
     pub requires: List,
     /// The [`Bytes`] that must be in the state.
     pub sources: List,
@@ -62,6 +62,17 @@ pub(super) struct Ending {
 pub(super) struct Setting {
     pub home: u64,
     pub value: u64,
+}
+
+/// What a register must hold: at most `span` more than `start` within `mask`, and none of `low_bits`.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct Requirement {
+    pub home: u64,
+    pub start: u64,
+    pub span: u64,
+    pub mask: u64,
+    pub low_bits: u64,
 }
 
 /// Some bytes of the state, and where in the tables their values are.
@@ -121,8 +132,15 @@ impl Tables {
     }
 
     fn add_settings(&mut self, constants: &Constants) -> List {
-        let home = |index: usize| (offset_of!(Header, regs) + index * size_of::<u64>()) as u64;
-        self.add(&Vec::from_iter(constants.iter().map(|&(reg, value)| Setting { home: home(reg.index()), value })))
+        self.add(&Vec::from_iter(constants.iter().map(|&(reg, value)| Setting { home: home(reg) as u64, value })))
+    }
+
+    fn add_requirements(&mut self, bounds: &Bounds) -> List {
+        let requirements = bounds.iter().map(|(reg, range)| {
+            let ((start, span), mask) = (range.start_and_span(), range.ty().mask());
+            Requirement { home: home(reg) as u64, start, span, mask, low_bits: !u64::MAX.unbounded_shl(range.zeros()) }
+        });
+        self.add(&Vec::from_iter(requirements))
     }
 
     /// A stack that forgets what is popped can be megabytes long, and need not be cleared.
@@ -162,7 +180,7 @@ impl Tables {
         let endings: Vec<Ending> = compiled.exits.iter().map(|exit| self.ending(exit, sequel(exit.from))).collect();
         let endings = self.add(&endings).start;
         let ways = (0..).zip(&compiled.entries).map(|(entry, point)| {
-            let (pc, needs, requires) = (point.pc as u32, point.needs as u32, self.add_settings(&point.requires));
+            let (pc, needs, requires) = (point.pc as u32, point.needs as u32, self.add_requirements(&point.requires));
             Way { pc, next: 0, function, entry, needs, endings, requires, sources }
         });
         ways.collect()
@@ -171,7 +189,7 @@ impl Tables {
     fn ending(&mut self, exit: &Exit, sequel: Option<Sequel>) -> Ending {
         let onward = sequel.map_or(Action::Go, |sequel| sequel.action);
         let (action, operand) = match (exit.kind, sequel) {
-            (ExitKind::Leave(pc) | ExitKind::Fuel(pc), _) => (onward, Some(pc)),
+            (ExitKind::Leave(pc) | ExitKind::Barred(pc), _) => (onward, Some(pc)),
             (ExitKind::Computed, _) => (onward, None),
             (_, None) => (Action::Step, Some(exit.from)),
             (ExitKind::Defer(Reason::Fault(fault)), Some(_)) => (Action::Fault, Some(fault_code(fault))),

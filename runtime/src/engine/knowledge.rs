@@ -60,7 +60,7 @@ impl Knowledge {
                         let written = (0..u8::BITS).filter(|bit| cells >> bit & 1 == 1);
                         written.for_each(|bit| self.write(detail.wrapping_add(bit.into()), units));
                     }
-                    ExitKind::Defer(Reason::Fault(_) | Reason::Rare) | ExitKind::Fuel(_) | ExitKind::Print => {}
+                    ExitKind::Defer(Reason::Fault(_) | Reason::Rare) | ExitKind::Barred(_) | ExitKind::Print => {}
                 }
             }
         }

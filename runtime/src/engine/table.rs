@@ -64,7 +64,7 @@ impl Unit {
             ExitKind::Leave(_) | ExitKind::Computed => self.neighbours.binary_search(&pc).is_err(),
             ExitKind::Defer(reason) => matches!(reason, Reason::Guess | Reason::Changed),
             ExitKind::Watch(_) => true,
-            ExitKind::Fuel(_) | ExitKind::Print => false,
+            ExitKind::Barred(_) | ExitKind::Print => false,
         }
     }
 

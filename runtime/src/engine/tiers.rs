@@ -133,7 +133,7 @@ impl Tiers {
             let stop = if self.balance < 0 && !has_stops {
                 self.rest(state, left)
             } else if may_enter && let Some(kind) = self.enter(state, left.min(NATIVE_SLICE)) {
-                may_enter = matches!(kind, ExitKind::Leave(_) | ExitKind::Computed | ExitKind::Fuel(_));
+                may_enter = matches!(kind, ExitKind::Leave(_) | ExitKind::Computed | ExitKind::Barred(_));
                 continue;
             } else if self.cache.options().watchpoints.is_empty() {
                 self.interpret(state, left)
@@ -179,8 +179,7 @@ impl Tiers {
         if entry.needs > budget {
             return None;
         }
-        let unmet = entry.requires.iter().filter(|&&(reg, value)| state.header().regs[reg.index()] != value);
-        let unmet: RegSet = unmet.map(|&(reg, _)| reg).collect();
+        let unmet: RegSet = entry.requires.broken_by(&state.header().regs).collect();
         if unmet != RegSet::default() {
             self.note(place, Setback::Refused(state.pc(), unmet));
             return None;

@@ -1,6 +1,8 @@
 //! Compiled regions as text.
 
-use davit_ir::{Constants, Region};
+use std::fmt::Display;
+
+use davit_ir::{Reg, Region};
 use davit_jit::{Exit, ExitKind, HostLine, list_x86_64};
 use davit_runtime::engine::{Explanation, Precompiled, Translation};
 
@@ -37,7 +39,11 @@ pub fn native(region: &Translation, how: &Explanation, names: &Names<'_>) -> Str
         list_x86_64(compiled.code(), &how.locations).into_iter().partition(|line| line.cold);
     let mut lines = vec![format!("; {}", counted(compiled.code().len() as u64, "byte"))];
     for (number, entry) in compiled.entries.iter().enumerate() {
-        lines.push(format!("; entry {number}: {}{}", names.place(entry.pc), registers(", if", &entry.requires, names)));
+        lines.push(format!(
+            "; entry {number}: {}{}",
+            names.place(entry.pc),
+            registers(", if", entry.requires.iter(), names)
+        ));
     }
     lines.push(String::new());
     lines.extend(interleave(&hot, Some(&how.after), names));
@@ -80,15 +86,16 @@ fn exit(exit: &Exit, names: &Names<'_>) -> String {
     let what = match exit.kind {
         ExitKind::Leave(pc) => format!("leaves for {}", names.place(pc)),
         ExitKind::Computed => "leaves for a computed address".to_owned(),
-        ExitKind::Fuel(pc) => format!("has few steps left at {}", names.place(pc)),
+        ExitKind::Barred(pc) => format!("is barred from {}", names.place(pc)),
         ExitKind::Defer(reason) => format!("is left to the interpreter: {reason}"),
         ExitKind::Watch(_) => "stores into code".to_owned(),
         ExitKind::Print => "finds the output buffer full".to_owned(),
     };
-    format!("{} {what}{}", names.address(exit.from), registers(", with", &exit.constants, names))
+    format!("{} {what}{}", names.address(exit.from), registers(", with", exit.constants.iter().copied(), names))
 }
 
-fn registers(introduction: &str, constants: &Constants, names: &Names<'_>) -> String {
-    let each = constants.iter().map(|&(reg, value)| format!(" {}={value}", names.target.layout.register(reg).name));
-    if constants.is_empty() { String::new() } else { format!("{introduction}{}", each.collect::<String>()) }
+fn registers(introduction: &str, values: impl Iterator<Item = (Reg, impl Display)>, names: &Names<'_>) -> String {
+    let each: String =
+        values.map(|(reg, value)| format!(" {}={value}", names.target.layout.register(reg).name)).collect();
+    if each.is_empty() { each } else { format!("{introduction}{each}") }
 }

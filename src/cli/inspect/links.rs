@@ -4,7 +4,7 @@
 //! then taken for a call if the code before it puts the address after it in a register or in memory, and a computed
 //! jump to such an address for a return.
 
-use davit_ir::{Edge, End, Layout, Link, MAX_REGISTERS, Op, Ranges, State};
+use davit_ir::{Bounds, Edge, End, Layout, Link, Op, Ranges, State};
 use davit_runtime::engine::Target;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -64,7 +64,7 @@ impl BuiltCalls {
     /// Reads the program from first to last, following constants along each stretch that has no jump.
     fn of(target: &Target) -> BuiltCalls {
         let (state, mut found) = (target.boot(0), BuiltCalls::default());
-        let (mut regs, mut stored) = ([None; MAX_REGISTERS], Vec::new());
+        let (mut regs, mut stored) = (Bounds::default(), Vec::new());
         let (mut pc, end) = (target.image.base, target.image.base + target.image.bytes.len() as u64);
         while let Some((_, next)) = target.machine.hardware.describe(&state, &target.config, pc)
             && (pc + 1..=end).contains(&next)
@@ -73,7 +73,8 @@ impl BuiltCalls {
             if lifted.link != Link::None {
                 return BuiltCalls::default();
             }
-            let ranges = Ranges::of_block(&lifted.block.insts, &mut regs);
+            let ranges = Ranges::of_block(&lifted.block.insts, regs);
+            regs = ranges.registers(&lifted.block.insts);
             for inst in &lifted.block.insts {
                 if let Op::Store(_, value) = inst.op {
                     stored.extend(ranges.of(value).constant());
@@ -85,11 +86,11 @@ impl BuiltCalls {
             }
             if !lifted.block.edges().any(|edge| edge == Edge::Leave(next)) {
                 let jumps = matches!(lifted.block.end, End::Jump(Edge::Leave(_) | Edge::Computed(_)));
-                if jumps && (stored.contains(&next) || regs.contains(&Some(next))) {
+                if jumps && (stored.contains(&next) || regs.iter().any(|(_, range)| range.constant() == Some(next))) {
                     found.calls.insert(pc, next);
                     found.return_addresses.insert(next);
                 }
-                (regs, stored) = ([None; MAX_REGISTERS], Vec::new());
+                (regs, stored) = (Bounds::default(), Vec::new());
             }
             pc = next;
         }

@@ -77,6 +77,13 @@ impl Emitter {
         self.ranges.assume(&self.insts, cond, truth);
     }
 
+    /// Notes that from here on `value` lies in `range`.
+    pub fn restrict(&mut self, value: Value, range: Range) {
+        if self.simplify {
+            self.ranges.restrict(&self.insts, value, range);
+        }
+    }
+
     /// The low bits of `number`.
     pub fn number(&mut self, ty: Ty, number: u64) -> Value {
         let number = number & ty.mask();

@@ -61,13 +61,18 @@ impl<'a> Folder<'a> {
 
     /// The finished block, which takes the place of `first`.
     pub fn finish(self, first: &Block, end: End) -> Block {
-        Block { pc: first.pc, weight: first.weight, known: first.known.clone(), insts: self.values.finish(), end }
+        let (known, bounds) = (first.known.clone(), first.bounds.clone());
+        Block { pc: first.pc, weight: first.weight, known, bounds, insts: self.values.finish(), end }
     }
 
     /// Prepares to [`Folder::copy`] the operations of `block`. Returns the list for their copies.
     pub fn begin(&mut self, block: &Block) -> Vec<Value> {
         for &(reg, number) in &block.known {
             self.regs[reg.index()] = Some(self.values.number(self.layout.register(reg).ty, number));
+        }
+        for (reg, range) in block.bounds.iter() {
+            let value = self.get(reg);
+            self.values.restrict(value, range);
         }
         Vec::with_capacity(block.insts.len())
     }

@@ -6,9 +6,7 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use davit_ir::plan::{self, Lifter, Profile, Site};
-use davit_ir::{
-    Block, CellSet, Edge, End, Insts, Layout, Lifted, Link, MAX_REGISTERS, Op, Ranges, Reason, State, Ty, Value,
-};
+use davit_ir::{Block, Bounds, CellSet, Edge, End, Insts, Layout, Lifted, Link, Op, Ranges, Reason, State, Ty, Value};
 
 use crate::engine::target::Target;
 
@@ -104,14 +102,15 @@ impl Reach<'_> {
     /// Reads the instructions in the order of their addresses, following constants from each to the next.
     fn clues(&self, profile: &Profile) -> Clues {
         let (mut clues, mut code) = (Clues::default(), CellSet::default());
-        let (mut regs, mut expected) = ([None; MAX_REGISTERS], None);
+        let (mut regs, mut expected) = (Bounds::default(), None);
         for pc in profile.sites().iter().map(Site::pc).collect::<BTreeSet<u64>>() {
             let Lifted { block, cells, link } = (self.lift)(pc);
             code.extend(cells.iter().map(|&(cell, _)| cell));
             if expected != Some(pc) {
-                regs.fill(None);
+                regs = Bounds::default();
             }
-            let ranges = Ranges::of_block(&block.insts, &mut regs);
+            let ranges = Ranges::of_block(&block.insts, regs);
+            regs = ranges.registers(&block.insts);
             for inst in &block.insts {
                 if let (Op::Set(_, value) | Op::Store(_, value), Link::None) = (inst.op, link) {
                     clues.numbers.extend(ranges.of(value).constant().filter(|_| inst.ty != Ty::I1));
