@@ -1,6 +1,6 @@
 //! Blocks: straight runs of operations, entered at the top and left at any branch.
 
-use crate::{BinOp, BlockId, Bounds, Cond, Edge, Inst, Op, Reg, Ty, Value};
+use crate::{BinOp, BlockId, Bounds, Cond, Edge, Inst, Op, Reg, RegSet, Ty, Value};
 
 /// Registers with known values.
 pub type Constants = Vec<(Reg, u64)>;
@@ -16,6 +16,8 @@ pub struct Block {
     pub known: Constants,
     /// What else holds then. If the block is an entry, native code checks this on each edge that cannot prove it.
     pub bounds: Bounds,
+    /// The registers of which passes may assume nothing if it is an entry.
+    pub doubted: RegSet,
     /// The operations.
     pub insts: Vec<Inst>,
     /// What follows them.
@@ -63,6 +65,12 @@ impl End {
 }
 
 impl Block {
+    /// A block of which nothing is known.
+    pub fn new(pc: u64, insts: Vec<Inst>, end: End) -> Block {
+        let (known, bounds, doubted) = Default::default();
+        Block { pc, weight: 1.0, known, bounds, doubted, insts, end }
+    }
+
     /// Its edges, in order.
     pub fn edges(&self) -> impl Iterator<Item = Edge> {
         let branches = self.insts.iter().filter_map(|inst| match inst.op {

@@ -75,14 +75,7 @@ impl<'a> Builder<'a> {
         if let Some((cond, pc)) = next.branch {
             self.push(Ty::I1, Op::Branch(cond, Edge::Leave(pc), Odds::default()));
         }
-        let block = Block {
-            pc: self.pc,
-            weight: 1.0,
-            known: vec![],
-            bounds: Default::default(),
-            insts: self.insts,
-            end: next.end,
-        };
+        let block = Block::new(self.pc, self.insts, next.end);
         Lifted { block, cells: self.cells, link: self.link }
     }
 

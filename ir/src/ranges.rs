@@ -105,8 +105,7 @@ impl Ranges {
     /// What the registers hold after the operations [read](Ranges::read) so far.
     pub fn registers(&self, insts: &[Inst]) -> Bounds {
         let held = (0..).map(Reg).zip(&self.held).filter_map(|(reg, value)| Some((reg, (*value)?)));
-        // An operand may have been narrowed since the value was made from it.
-        let ranges = held.map(|(reg, value)| (reg, self.of(value).intersection(self.result(insts.inst(value)))));
+        let ranges = held.map(|(reg, value)| (reg, self.revised(insts, value, Ranges::REVISION)));
         let is_untouched = |&(reg, _): &(Reg, Range)| self.held.get(reg.index()).is_none_or(Option::is_none);
         self.at_start.iter().filter(is_untouched).chain(ranges).collect()
     }
@@ -117,26 +116,45 @@ impl Ranges {
     }
 
     /// The range of the result of an operation on earlier values.
-    pub fn result(&self, Inst { ty, op }: Inst) -> Range {
-        if let Some(number) = op.evaluate(ty, |value| Some((self.of(value).constant()?, self.of(value).ty()))) {
+    pub fn result(&self, inst: Inst) -> Range {
+        Ranges::apply(inst, |value| self.of(value))
+    }
+
+    /// The range of a value whose operands may have been narrowed since it was made.
+    fn revised(&self, insts: &[Inst], value: Value, depth: u32) -> Range {
+        let (range, inst) = (self.of(value), insts.inst(value));
+        if depth == 0 || !inst.op.is_pure() || range.constant().is_some() {
+            return range;
+        }
+        let mut operands = [(value, range); 3];
+        let mut slots = operands.iter_mut();
+        inst.op.for_each_operand(|operand| {
+            *slots.next().expect("there are at most three") = (operand, self.revised(insts, operand, depth - 1))
+        });
+        let of = |operand| operands.iter().find(|&&(other, _)| other == operand).map_or(range, |&(_, range)| range);
+        range.intersection(Ranges::apply(inst, of))
+    }
+
+    fn apply(Inst { ty, op }: Inst, of: impl Fn(Value) -> Range) -> Range {
+        if let Some(number) = op.evaluate(ty, |value| Some((of(value).constant()?, of(value).ty()))) {
             return Range::exactly(ty, number);
         }
         let truth = |known: Option<bool>| known.map_or(Range::any(ty), |truth| Range::exactly(ty, truth.into()));
         match op {
-            Op::Binary(op, a, b) => Range::binary(op, self.of(a), self.of(b)),
-            Op::Compare(cond, a, b) => truth(Range::compare(cond, self.of(a), self.of(b))),
+            Op::Binary(op, a, b) => Range::binary(op, of(a), of(b)),
+            Op::Compare(cond, a, b) => truth(Range::compare(cond, of(a), of(b))),
             Op::Overflows(op, a, b) => {
-                let (low, high) = Range::exact_bounds(op, self.of(a), self.of(b));
-                let (least, greatest) = Range::any(self.of(a).ty()).bounds(true);
+                let (low, high) = Range::exact_bounds(op, of(a), of(b));
+                let (least, greatest) = Range::any(of(a).ty()).bounds(true);
                 truth((least <= low && high <= greatest).then_some(false))
             }
             Op::Resize(value) | Op::SignExtend(value) => {
-                let (low, high) = self.of(value).bounds(matches!(op, Op::SignExtend(_)));
-                Range::between(ty, low, high).aligned(self.of(value).zeros())
+                let (low, high) = of(value).bounds(matches!(op, Op::SignExtend(_)));
+                Range::between(ty, low, high).aligned(of(value).zeros())
             }
-            Op::Select(cond, a, b) => match self.of(cond).constant() {
-                Some(truth) => self.of(if truth == 1 { a } else { b }),
-                None => self.of(a).union(self.of(b)),
+            Op::Select(cond, a, b) => match of(cond).constant() {
+                Some(truth) => of(if truth == 1 { a } else { b }),
+                None => of(a).union(of(b)),
             },
             _ => Range::any(ty),
         }
@@ -165,6 +183,9 @@ impl Ranges {
     pub(crate) fn restrict(&mut self, insts: &[Inst], value: Value, range: Range) {
         self.narrow(insts, value, range, Ranges::DEPTH);
     }
+
+    /// How far back through its operands the range of a register is worked out again.
+    const REVISION: u32 = 2;
 
     /// How many operations back the opposite of a condition is looked for.
     const REACH: usize = 24;

@@ -1,6 +1,6 @@
 //! Regions: the blocks that are compiled as one function.
 
-use crate::{Block, BlockId, RegSet};
+use crate::{Block, BlockId};
 
 /// A graph of blocks with several ways in.
 ///
@@ -20,8 +20,6 @@ pub struct Entry {
     pub block: BlockId,
     /// What passes may take to be true there.
     pub assume: Assume,
-    /// The registers of which they may assume nothing.
-    pub doubted: RegSet,
 }
 
 /// What is likely to hold when a region is entered.
@@ -68,6 +66,14 @@ impl Region {
             block.successors().filter(|&to| to <= from).for_each(|to| heads[to.index()] = true);
         }
         heads
+    }
+
+    /// Makes each loop's head an entry, so that a guest can come back soon after it has left.
+    pub(crate) fn enter_loops(&mut self) {
+        let mut needs_entry = self.loop_heads();
+        self.entries.iter().for_each(|entry| needs_entry[entry.block.index()] = false);
+        let heads = (0..).map(BlockId).zip(needs_entry).filter(|&(_, is_needed)| is_needed);
+        self.entries.extend(heads.map(|(block, _)| Entry { block, assume: Assume::Resumed }));
     }
 
     /// Drops the blocks that cannot be reached, and puts the others in reverse postorder.

@@ -121,14 +121,7 @@ mod tests {
 
     fn broken_rule(ops: &[(Ty, Op)]) -> Option<&'static str> {
         let insts = [(Ty::I1, Op::Step(0))].iter().chain(ops).map(|&(ty, op)| Inst { ty, op }).collect();
-        let block = Block {
-            pc: 0,
-            weight: 1.0,
-            known: vec![],
-            bounds: Default::default(),
-            insts,
-            end: End::Jump(Edge::Leave(1)),
-        };
+        let block = Block::new(0, insts, End::Jump(Edge::Leave(1)));
         block.verify(&layout()).err().map(|error| error.rule)
     }
 

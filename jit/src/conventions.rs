@@ -7,6 +7,7 @@
 use davit_ir::passes::{Pass, Passes};
 use davit_ir::{Block, BlockId, Edge, Layout, MAX_REGISTERS, Op, Reg, RegSet, Region};
 
+use crate::cells::{self, Cell, MAX_CELLS};
 use crate::loops::{self, Loop};
 
 /// The most registers that a block receives. x86-64 has 14, less the state, the fuel and a few for intermediate values.
@@ -14,6 +15,9 @@ const MAX_PARAMS: usize = 10;
 
 /// A loop carries registers that only the code around it uses while it has fewer than this.
 const MAX_CARRIED: usize = 7;
+
+/// A round of a larger loop takes long enough to hide the delay of reading a cell back.
+const MAX_BLOCKS_WITH_CELLS: usize = 64;
 
 /// What happens in fewer of a loop's rounds than this may go through memory.
 const RARE: f32 = 0.03;
@@ -25,7 +29,9 @@ pub(crate) struct Convention {
     pub live: RegSet,
     /// Those that it receives as parameters.
     pub params: RegSet,
-    /// Those whose home is up to date.
+    /// The cells whose values it receives after those.
+    pub cells: [Option<Cell>; MAX_CELLS],
+    /// The registers whose home is up to date.
     pub at_home: RegSet,
     /// The most steps from here to the next back edge or exit. Only back edges check the fuel.
     pub needs: u64,
@@ -65,7 +71,8 @@ pub(crate) fn choose(region: &Region, layout: &Layout, passes: Passes) -> Vec<Co
         let params = choice.params(live - known);
         let (at_home, is_entry) = (live - ((params | known) & choice.changing), conventions[id.index()].is_entry);
         let is_guarded = is_entry && !block.bounds.is_empty();
-        conventions[id.index()] = Convention { live, params, at_home, needs, is_entry, is_guarded };
+        conventions[id.index()] =
+            Convention { live, params, cells: choice.cells, at_home, needs, is_entry, is_guarded };
     }
     conventions
 }
@@ -113,6 +120,7 @@ struct Choice {
     own: usize,
     /// Those whose home is allowed to fall behind.
     changing: RegSet,
+    cells: [Option<Cell>; MAX_CELLS],
 }
 
 impl Choice {
@@ -137,7 +145,10 @@ impl Choice {
             ranking.extend(parent.ranking.iter().filter(|&&reg| !used.contains(reg)));
             changing |= parent.changing;
         }
-        Choice { ranking, own, changing }
+        let is_small = this.weight > 0.0 && this.blocks.len() <= MAX_BLOCKS_WITH_CELLS;
+        let carried = if is_small { cells::carried(this, region) } else { Vec::new() };
+        let mut carried = carried.into_iter().take(MAX_CARRIED.saturating_sub(own));
+        Choice { ranking, own, changing, cells: std::array::from_fn(|_| carried.next()) }
     }
 
     fn params(&self, candidates: RegSet) -> RegSet {

@@ -3,6 +3,7 @@
 //! Nothing here knows a machine. A [`Compiler`] turns an optimised region into one position-independent function with
 //! no relocations, and [`Native`] maps and runs it.
 
+mod cells;
 mod compiler;
 mod conventions;
 mod exits;

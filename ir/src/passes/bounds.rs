@@ -8,7 +8,8 @@
 
 use super::context::Context;
 use crate::{
-    Assume, Block, BlockId, Bounds, Edge, Layout, MAX_REGISTERS, Op, Range, Ranges, Reason, Reg, RegSet, Region, Value,
+    Assume, Block, BlockId, Bounds, Edge, Layout, MAX_REGISTERS, Op, Range, Ranges, Reason, Reg, RegSet, Region, Ty,
+    Value,
 };
 
 /// A sweep finds what varies in one more level of loops.
@@ -17,11 +18,11 @@ const MAX_SWEEPS: usize = 8;
 pub(super) fn find(region: &mut Region, cx: &Context<'_>) {
     let mut heads: Vec<Option<Head>> = region.loop_heads().into_iter().map(|it| it.then(Head::doubting)).collect();
     for entry in &region.entries {
-        let is_loop = heads[entry.block.index()].is_some();
-        let demanded = is_loop.then(|| demands(region.block(entry.block))).unwrap_or_default();
+        let (block, is_loop) = (region.block(entry.block), heads[entry.block.index()].is_some());
+        let demanded = if is_loop { demands(block) } else { Bounds::default() };
         heads[entry.block.index()] = Some(Head {
-            demanded: demanded.iter().filter(|&(reg, _)| !entry.doubted.contains(reg)).collect(),
-            doubted: if entry.assume == Assume::Resumed { entry.doubted } else { RegSet::ALL },
+            demanded: demanded.iter().filter(|&(reg, _)| !block.doubted.contains(reg)).collect(),
+            doubted: if entry.assume == Assume::Resumed { block.doubted } else { RegSet::ALL },
             ..Head::doubting()
         });
     }
@@ -96,7 +97,9 @@ fn sweep(
     let start_of = |(id, block): (BlockId, &Block)| {
         let mut start = arriving[id.index()].take().unwrap_or_default();
         if let Some(head) = &heads[id.index()] {
-            let trusted: Bounds = choose(head, &start).iter().filter(|&(reg, _)| !head.doubted.contains(reg)).collect();
+            // A flag is not worth a check.
+            let is_kept = |&(reg, range): &(Reg, Range)| !head.doubted.contains(reg) && range.ty() != Ty::I1;
+            let trusted: Bounds = choose(head, &start).iter().filter(is_kept).collect();
             start = trusted.intersection(&head.demanded);
         }
         let mut ranges = Ranges::starting_with(block.facts(layout).intersection(&start));

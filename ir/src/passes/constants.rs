@@ -28,7 +28,8 @@ pub(super) fn propagate(region: &mut Region, &Context { layout, .. }: &Context<'
     }
     for entry in &region.entries {
         let found = flow.known[entry.block.index()].iter().flatten();
-        let trusted: Constants = found.copied().filter(|&(reg, _)| !entry.doubted.contains(reg)).collect();
+        let trusted: Constants =
+            found.copied().filter(|&(reg, _)| !region.block(entry.block).doubted.contains(reg)).collect();
         flow.meet(entry.block, &trusted);
     }
     flow.settle(region, layout);

@@ -6,11 +6,14 @@ use super::fold::Folder;
 use crate::{Block, BlockId, Edge, End, Op, Region};
 
 /// The longest block that is copied into a predecessor.
-const COPY_STEPS: usize = 12;
+const COPY_STEPS: usize = 20;
 
 /// A loop is unrolled up to this many guest instructions, and at most [`MAX_ROUNDS`] times.
-const UNROLLED_STEPS: usize = 24;
+const UNROLLED_STEPS: usize = 32;
 const MAX_ROUNDS: usize = 4;
+
+/// A loop whose rounds leave it more often than this, in percent, is not unrolled.
+const MAX_LEAVING: usize = 60;
 
 /// Which successors a block takes in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,7 +31,7 @@ pub(super) enum Growth {
 /// Folds every block anew, together with the successors that it takes in.
 pub(super) fn join(region: &mut Region, cx: &Context<'_>, growth: Growth) {
     let (predecessors, loop_heads) = (region.predecessor_counts(), region.loop_heads());
-    let mut copy_allowance = region.steps() / 2 + 4 * COPY_STEPS;
+    let mut copy_allowance = region.steps() / 2 + 5 * COPY_STEPS;
     let mut joined: Vec<Option<Block>> = vec![None; region.blocks.len()];
     let mut waiting: Vec<BlockId> = region.entries.iter().map(|entry| entry.block).collect();
 
@@ -38,13 +41,18 @@ pub(super) fn join(region: &mut Region, cx: &Context<'_>, growth: Growth) {
         }
         let first = region.block(id);
         let mut folder = Folder::new(cx);
-        let mut end = folder.append(first);
+        let (mut end, mut has_turned) = (folder.append(first), false);
         while let End::Jump(Edge::Block(next_id)) = end {
             let next = region.block(next_id);
             let is_shared = predecessors[next_id.index()] > 1;
             let mut copy_if = |is_worthwhile: &dyn Fn() -> bool| {
                 let steps = next.steps();
-                let copies = !loop_heads[next_id.index()] && steps <= COPY_STEPS.min(copy_allowance) && is_worthwhile();
+                // Copying a loop's head to its end turns the loop round, which saves a jump in each round.
+                let is_head = loop_heads[next_id.index()];
+                let turns = growth == Growth::Tails && next_id < id && !has_turned;
+                let keeps_loops = !is_head || turns;
+                has_turned |= is_head;
+                let copies = keeps_loops && steps <= COPY_STEPS.min(copy_allowance) && is_worthwhile();
                 copy_allowance -= if copies { steps } else { 0 };
                 copies
             };
@@ -80,7 +88,7 @@ fn decides(folder: &Folder<'_>, next: &Block, cx: &Context<'_>) -> bool {
     possible < next.successors().count()
 }
 
-/// Repeats each short block that is a whole loop and mostly goes round, to spread the cost of the jump and its check.
+/// Repeats each short block that is a whole loop and often goes round, to spread the cost of the jump and its check.
 pub(super) fn unroll(region: &mut Region, cx: &Context<'_>) {
     for (index, block) in region.blocks.iter_mut().enumerate() {
         let again = End::Jump(Edge::Block(BlockId(index as u32)));
@@ -88,7 +96,7 @@ pub(super) fn unroll(region: &mut Region, cx: &Context<'_>) {
             Op::Branch(_, _, odds) => Some(usize::from(odds.taken)),
             _ => None,
         });
-        if block.end != again || odds.sum::<usize>() > 25 {
+        if block.end != again || odds.sum::<usize>() > MAX_LEAVING {
             continue;
         }
         let mut folder = Folder::new(cx);

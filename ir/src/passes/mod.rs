@@ -5,6 +5,7 @@
 
 mod alias;
 mod bounds;
+mod checks;
 mod constants;
 mod context;
 mod dead;
@@ -39,10 +40,13 @@ pub fn optimise(region: &mut Region, cx: &Context<'_>, observe: &mut dyn FnMut(P
     for growth in [Growth::Paths, Growth::Tails, Growth::Paths] {
         pipeline.run(Pass::Paths, |region, cx| grow::join(region, cx, growth));
     }
+    pipeline.region.enter_loops();
     pipeline.run(Pass::Unroll, grow::unroll);
     pipeline.run(Pass::Constants, constants::propagate);
     pipeline.run(Pass::Bounds, bounds::find);
     pipeline.simplify();
+    pipeline.run(Pass::Bounds, checks::join);
+    pipeline.run(Pass::Dead, dead::remove);
 
     // From here on nothing may be folded: a check protects the stores after it, and a lazy store relies on a later one.
     let unchecked = watch::check_stores(pipeline.region, cx);

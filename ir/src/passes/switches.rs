@@ -25,7 +25,7 @@ pub enum Pass {
     Paths,
     /// Repeats the body of a small loop.
     Unroll,
-    /// Follows the ranges of registers from block to block, and checks them on the way into a loop.
+    /// Follows the ranges of registers from block to block, checks them on the way into a loop, and joins checks.
     Bounds,
     /// Checks neighbouring stores for code at once, and stores to fixed addresses while compiling.
     Watch,

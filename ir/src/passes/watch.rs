@@ -5,10 +5,13 @@ use rustc_hash::FxHashSet;
 use super::alias::Access;
 use super::context::Context;
 use super::switches::Pass;
-use crate::{BinOp, Block, CellSet, Edge, Frame, Inst, Insts, Layout, Op, Region, Space, Ty, Value};
+use crate::{BinOp, Block, CellSet, Edge, Frame, Inst, Insts, Layout, Op, Ranges, Region, Space, Ty, Value};
 
 /// The cells that one check can cover.
 const WINDOW: i64 = u8::BITS as i64;
+
+/// A store that can reach only so many cells, none of them code, needs no check.
+const MAX_UNCHECKED: i128 = 256;
 
 /// How many stores further on a check looks for neighbours.
 const LOOKAHEAD: usize = 32;
@@ -34,6 +37,8 @@ struct Cells {
     base: Option<Value>,
     offset: u64,
     mask: u8,
+    /// The first and last cell that a store can write, if they are near each other.
+    within: Option<(u64, u64)>,
 }
 
 impl Cells {
@@ -60,15 +65,23 @@ impl Cells {
 fn stores(block: &Block, layout: &Layout) -> Vec<Cells> {
     let mut stores = Vec::new();
     let mut first_effect = None;
+    let mut ranges = Ranges::starting_with(block.bounds.clone());
     for (place, &Inst { ty, op }) in block.insts.iter().enumerate() {
+        ranges.read(Inst { ty, op });
+        if let Op::Branch(cond, ..) = op {
+            ranges.assume(&block.insts, cond, false);
+        }
         match op {
             Op::Step(_) => first_effect = None,
             _ if op.has_result() || matches!(op, Op::Branch(_, Edge::Defer(_), _)) => {}
             Op::Store(address, _) if address.space == Layout::MEMORY => {
                 let (base, offset) = block.insts.base_and_offset(address.index);
-                let mask = u8::MAX >> (WINDOW as u64 - Access { address, ty }.cells(layout));
+                let (cells, (first, last)) =
+                    (Access { address, ty }.cells(layout), ranges.of(address.index).bounds(false));
+                let within = (last - first < MAX_UNCHECKED).then(|| (first as u64, last as u64 + cells - 1));
+                let mask = u8::MAX >> (WINDOW as u64 - cells);
                 let place = *first_effect.get_or_insert(place);
-                stores.push(Cells { place, ty: block.insts.ty(address.index), base, offset, mask });
+                stores.push(Cells { place, ty: block.insts.ty(address.index), base, offset, mask, within });
             }
             _ => _ = first_effect.get_or_insert(place),
         }
@@ -86,8 +99,9 @@ fn plan_checks(block: &Block, cx: &Context<'_>, watched: &dyn Fn(u64) -> bool, u
     let mut checks = Vec::new();
     for (index, &store) in stores.iter().enumerate() {
         let is_new = |cells: &Cells| cells.offsets().any(|offset| !checked.contains(&(cells.base, offset)));
-        if store.base.is_none() && !store.offsets().any(watched) {
-            unchecked.extend(store.offsets());
+        if let Some(cells) = store.within.map(|(first, last)| first..=last).filter(|cells| !cells.clone().any(watched))
+        {
+            unchecked.extend(cells);
         } else if is_new(&store) {
             let later =
                 stores[index + 1..].iter().take(LOOKAHEAD).copied().filter(|it| it.base.is_some() && is_new(it));

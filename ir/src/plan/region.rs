@@ -12,8 +12,10 @@ use super::profile::{Profile, Site};
 use crate::passes::{Pass, Passes};
 use crate::{Assume, BinOp, Block, BlockId, Cond, Edge, End, Entry, Inst, Insts, Link, Op, Reason, Region, Ty, Value};
 
-/// A computed jump with more targets than this becomes a switch. The others compare with each, likeliest first.
-const MAX_COMPARED: usize = 4;
+/// A computed jump compares with each target, likeliest first, since processors predict that better than a table. It
+/// becomes a switch when more than so many targets are left and none has one in so many of their jumps.
+const MAX_COMPARED: usize = 12;
+const RAREST_COMPARED: u64 = 8;
 
 /// The most instructions of a part that guess wrongly before none may guess.
 const MAX_WRONG_GUESSES: usize = 3;
@@ -71,7 +73,7 @@ impl Plan {
                 _ if pc == start => Assume::Start,
                 _ => Assume::Resumed,
             };
-            Entry { block, assume, doubted: profile.site(pc).map(|site| site.doubted).unwrap_or_default() }
+            Entry { block, assume }
         };
 
         // Members come in the order first seen, so whatever nothing earlier leads to is a way in.
@@ -86,13 +88,8 @@ impl Plan {
         }
 
         let mut plan = planner.plan;
-        let region = &mut plan.region;
-        region.sort();
-        let mut needs_entry = region.loop_heads();
-        region.entries.iter().for_each(|entry| needs_entry[entry.block.index()] = false);
-        let heads = region.iter().filter(|(id, _)| needs_entry[id.index()]);
-        let resumptions: Vec<Entry> = heads.map(|(block, head)| entry(block, head.pc)).collect();
-        region.entries.extend(resumptions);
+        plan.region.sort();
+        plan.region.enter_loops();
         plan.cells.sort_unstable();
         plan.cells.dedup();
         plan
@@ -162,6 +159,7 @@ impl Planner<'_, '_, '_> {
         let lifted = self.lifter.at(pc);
         self.plan.cells.extend(&lifted.cells);
         let mut block = lifted.block.clone();
+        block.doubted = self.request.profile.site(pc).map(|site| site.doubted).unwrap_or_default();
         let is_rare = matches!(block.end, End::Halt(_))
             || block.insts.iter().any(|inst| matches!(inst.op, Op::Scale(..) | Op::PrintList(_)))
             || self.request.barriers.contains(&pc);
@@ -225,9 +223,13 @@ impl Planner<'_, '_, '_> {
         let mut cases: Vec<(u64, u64, BlockId)> = Vec::new();
         cases.extend(targets.iter().filter_map(|&(pc, count)| Some((pc, count, self.edge_to(frame, pc).block()?))));
         let mut reached: u64 = cases.iter().map(|&(_, count, _)| count).sum();
+        // Only the last target continues the block, which is worth a few more comparisons to a dominant one.
+        if cases.len() <= 3 && cases.first().is_some_and(|&(_, count, _)| 2 * count >= reached) {
+            cases.rotate_left(1);
+        }
         for (index, &(pc, count, id)) in cases.iter().enumerate() {
             let rest = &cases[index..];
-            if rest.len() > MAX_COMPARED && 3 * count < reached {
+            if rest.len() > MAX_COMPARED && RAREST_COMPARED * count < reached {
                 block.end = End::Switch(target, rest.iter().map(|&(pc, _, id)| (pc, id)).collect());
                 return;
             }

@@ -4,7 +4,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self as clif, InstBuilder, types};
 use davit_ir::{BinOp, Cond, Inst, Insts, Op, Rounding, Ty, Value};
 
-use super::lowerer::{BlockLowerer, Form, clif_type};
+use super::lowerer::{BlockLowerer, Form, Held, clif_type};
 
 impl BlockLowerer<'_, '_> {
     /// `value` in its own type.
@@ -13,15 +13,66 @@ impl BlockLowerer<'_, '_> {
         match self.ranges.of(value).constant() {
             Some(number) => self.f.number(inst.ty, number),
             None if matches!(inst.op, Op::Compare(..)) => self.compute(inst),
+            None if self.is_born_wide[value.index()] => {
+                let wide = self.wide(value);
+                self.convert(wide, clif_type(inst.ty), false)
+            }
             None => self.once(value, Form::Plain, |this| this.compute(inst)),
         }
     }
 
     /// `value` zero-extended to 64 bits.
     pub(super) fn wide(&mut self, value: Value) -> clif::Value {
-        self.once(value, Form::Wide, |this| {
-            let plain = this.value(value);
-            this.convert(plain, types::I64, false)
+        if let Some(number) = self.ranges.of(value).constant() {
+            return self.f.number(Ty::I64, number);
+        }
+        self.once(value, Form::Wide, |this| match this.insts.op(value) {
+            Op::Resize(source) if this.is_born_wide[value.index()] => this.wide(source),
+            Op::Load(address) if this.is_born_wide[value.index()] => this.load(this.insts.ty(value), address, true),
+            Op::Binary(op, a, b) if this.is_born_wide[value.index()] => {
+                let operands = [a, b].map(|operand| this.wide(operand));
+                this.binary(Ty::I64, op, operands, [a, b])
+            }
+            _ => {
+                let plain = this.value(value);
+                this.convert(plain, types::I64, false)
+            }
+        })
+    }
+
+    /// Whether a narrow result is best computed in 64 bits, from operands that are zero-extended anyway. It can then be
+    /// an index as it is.
+    pub(super) fn stays_wide(&self, Inst { ty, op }: Inst) -> bool {
+        let is_wide = |value: Value| self.is_born_wide[value.index()] || self.insts.constant(value).is_some();
+        let (max, mask) = (|value| self.ranges.of(value).max(), ty.mask());
+        let count = |value| self.insts.constant(value).filter(|&count| count < ty.bits().into());
+        matches!(ty, Ty::I8 | Ty::I16)
+            && match op {
+                Op::Load(address) => !self.is_swapped(address, ty) && self.cell_at_hand(address, ty).is_none(),
+                Op::Get(reg) => matches!(self.regs[reg.index()], Held::Home),
+                Op::Resize(source) => self.insts.ty(source).bytes() < ty.bytes(),
+                Op::Binary(op, a, b) if is_wide(a) && is_wide(b) => match op {
+                    BinOp::And | BinOp::Or | BinOp::Xor => true,
+                    BinOp::Add => max(a) + max(b) <= mask,
+                    BinOp::Shl => count(b).is_some_and(|count| max(a) << count <= mask),
+                    BinOp::Shr => count(b).is_some(),
+                    _ => false,
+                },
+                _ => false,
+            }
+    }
+
+    /// A condition as a wide 0 or 1, if that takes no comparison, and whether it is `cond` itself or its opposite.
+    pub(super) fn as_bit(&mut self, cond: Value) -> Option<(clif::Value, bool)> {
+        let Op::Compare(holds, a, b) = self.insts.op(cond) else { return Some((self.wide(cond), true)) };
+        let (ty, number) = (self.insts.ty(a), self.insts.constant(b)?);
+        if self.ranges.of(a).max() <= 1 && holds.holds(ty, 0, number) != holds.holds(ty, 1, number) {
+            return Some((self.wide(a), holds.holds(ty, 1, number)));
+        }
+        (number == 0 && ty >= Ty::I32 && matches!(holds, Cond::SLT | Cond::SGE)).then(|| {
+            let a = self.value(a);
+            let sign = self.f.b.ins().ushr_imm_u(a, i64::from(ty.bits() - 1));
+            (self.convert(sign, types::I64, false), holds == Cond::SLT)
         })
     }
 
@@ -36,7 +87,11 @@ impl BlockLowerer<'_, '_> {
 
     fn compute(&mut self, Inst { ty, op }: Inst) -> clif::Value {
         match op {
-            Op::Binary(op, a, b) => self.binary(ty, op, a, b),
+            Op::Binary(op, a, b) => {
+                let operands = [a, b].map(|operand| self.value(operand));
+                self.binary(ty, op, operands, [a, b])
+            }
+            Op::Load(address) => self.load(ty, address, false),
             Op::Compare(cond, a, b) => {
                 let (a, b) = (self.value(a), self.value(b));
                 self.f.b.ins().icmp(condition_code(cond), a, b)
@@ -71,8 +126,7 @@ impl BlockLowerer<'_, '_> {
         }
     }
 
-    fn binary(&mut self, ty: Ty, op: BinOp, left: Value, right: Value) -> clif::Value {
-        let (a, b) = (self.value(left), self.value(right));
+    fn binary(&mut self, ty: Ty, op: BinOp, [a, b]: [clif::Value; 2], [left, right]: [Value; 2]) -> clif::Value {
         let ins = self.f.b.ins();
         match op {
             BinOp::Add => ins.iadd(a, b),

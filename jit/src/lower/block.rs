@@ -21,6 +21,12 @@ pub(super) fn lower(f: &mut Lowerer<'_>, id: BlockId, block: &Block) {
     convention.params.iter().zip(&params[1..]).for_each(|(reg, &value)| regs[reg.index()] = Held::Host(value));
     block.known.iter().for_each(|&(reg, number)| regs[reg.index()] = Held::Constant(number));
 
+    let cells = convention
+        .cells
+        .into_iter()
+        .flatten()
+        .zip(params[1 + convention.params.iter().count()..].iter().copied())
+        .collect();
     let proven = f.proven[id.index()].take().unwrap_or_default();
     let bounds =
         if convention.is_entry { block.facts(f.layout) } else { block.constants(f.layout).intersection(&proven) };
@@ -29,10 +35,12 @@ pub(super) fn lower(f: &mut Lowerer<'_>, id: BlockId, block: &Block) {
         insts: &block.insts,
         ranges: Ranges::starting_with(bounds),
         computed: vec![[None; 2]; block.insts.len()],
+        is_born_wide: Vec::with_capacity(block.insts.len()),
         trail: Vec::new(),
         regs,
         at_home: convention.at_home,
         lazy_stores: Vec::new(),
+        cells,
         windows: Vec::new(),
         fuel: params[0],
         debt: debt.unwrap_or(0),
@@ -52,6 +60,7 @@ pub(super) fn lower(f: &mut Lowerer<'_>, id: BlockId, block: &Block) {
 impl BlockLowerer<'_, '_> {
     fn inst(&mut self, result: Value, inst: Inst, demand: Demand, end: &End) {
         self.ranges.read(inst);
+        self.is_born_wide.push(self.stays_wide(inst));
         match inst.op {
             Op::Step(pc) => {
                 (self.pc, self.debt) = (pc, self.debt + 1);
@@ -79,11 +88,7 @@ impl BlockLowerer<'_, '_> {
             // An offset often ends up in an address, and then needs no instruction.
             Op::Binary(BinOp::Add, _, offset) if self.insts.constant(offset).is_some() => {}
             Op::Get(reg) => {
-                let value = self.held(reg);
-                self.define(result, value);
-            }
-            Op::Load(address) => {
-                let value = self.load(inst.ty, address);
+                let value = if self.is_born_wide[result.index()] { self.f.load_home_wide(reg) } else { self.held(reg) };
                 self.define(result, value);
             }
             Op::Steps => {
@@ -92,12 +97,14 @@ impl BlockLowerer<'_, '_> {
                 let value = self.f.b.ins().iadd_imm_s(paid, self.debt - 1);
                 self.define(result, value);
             }
+            Op::Load(address) if let Some(value) = self.cell_at_hand(address, inst.ty) => self.define(result, value),
             _ => _ = self.value(result),
         }
     }
 
     fn define(&mut self, result: Value, value: cranelift_codegen::ir::Value) {
-        self.computed[result.index()][Form::Plain as usize] = Some(value);
+        let form = if self.is_born_wide[result.index()] { Form::Wide } else { Form::Plain };
+        self.computed[result.index()][form as usize] = Some(value);
     }
 
     /// A value that the next block wants at home goes there at once, which frees a host register and shortens exits.
@@ -112,14 +119,19 @@ impl BlockLowerer<'_, '_> {
         }
     }
 
+    /// Takes steps off the fuel if `cond` is 1.
     fn count(&mut self, cond: Value, steps: u32) {
-        let cond = self.wide(cond);
-        let steps = match steps {
-            1 => cond,
-            _ if steps.is_power_of_two() => self.f.b.ins().ishl_imm_u(cond, i64::from(steps.ilog2())),
-            _ => self.f.b.ins().imul_imm_u(cond, i64::from(steps)),
+        self.fuel = match (steps == 1).then(|| self.as_bit(cond)).flatten() {
+            Some((bit, true)) => self.f.b.ins().isub(self.fuel, bit),
+            Some((opposite, false)) => {
+                self.debt += 1;
+                self.f.b.ins().iadd(self.fuel, opposite)
+            }
+            None => {
+                let (less, cond) = (self.f.b.ins().iadd_imm_s(self.fuel, -i64::from(steps)), self.value(cond));
+                self.f.b.ins().select(cond, less, self.fuel)
+            }
         };
-        self.fuel = self.f.b.ins().isub(self.fuel, steps);
     }
 
     fn print(&mut self, byte: Value) {

@@ -3,7 +3,7 @@
 //! Most flags and many results are overwritten before anything but an exit could see them. Those are computed on the
 //! edges that need them, so the main path does not pay.
 
-use davit_ir::{Block, BlockId, Edge, Op, RegSet};
+use davit_ir::{Block, BlockId, Edge, MAX_REGISTERS, MAX_SPACES, Op, RegSet};
 
 use super::lowerer::Target;
 
@@ -34,7 +34,17 @@ pub(super) fn of(id: BlockId, block: &Block, targets: &[Target], all: RegSet) ->
         demands[value.index()] = Demand::MainPath;
     }
 
+    // Where each value is last wanted, and where each register and space is next written.
+    let end = block.insts.len();
+    let (mut last_wanted, mut next_set, mut next_store) = (vec![0; end], [end; MAX_REGISTERS], [end + 1; MAX_SPACES]);
     for (place, inst) in block.insts.iter().enumerate().rev() {
+        match inst.op {
+            Op::Set(reg, _) => last_wanted[place] = std::mem::replace(&mut next_set[reg.index()], place),
+            Op::Store(address, _) | Op::LazyStore(address, _) => {
+                (last_wanted[place], next_store[address.space.index()]) = (end, place);
+            }
+            _ => {}
+        }
         let demand = match inst.op {
             Op::Set(reg, _) => {
                 let sets = [(by_main, Demand::MainPath), (by_any, Demand::SideEdges)];
@@ -45,6 +55,7 @@ pub(super) fn of(id: BlockId, block: &Block, targets: &[Target], all: RegSet) ->
             Op::LazyStore(..) => Demand::SideEdges,
             Op::Discard(_) => Demand::Nobody,
             op if op.is_pure() => demands[place],
+            Op::Load(address) if last_wanted[place] < next_store[address.space.index()] => demands[place],
             op if op.has_result() && demands[place] == Demand::Nobody => Demand::Nobody,
             _ => Demand::MainPath,
         };
@@ -54,12 +65,15 @@ pub(super) fn of(id: BlockId, block: &Block, targets: &[Target], all: RegSet) ->
             op if op.may_leave() => by_any = all,
             _ => {}
         }
-        inst.op.for_each_operand(|value| demands[value.index()] = demands[value.index()].max(demand));
+        inst.op.for_each_operand(|value| {
+            demands[value.index()] = demands[value.index()].max(demand);
+            last_wanted[value.index()] = last_wanted[value.index()].max(last_wanted[place]);
+        });
     }
 
     let mut costs = vec![0; block.insts.len()];
     for (place, inst) in block.insts.iter().enumerate() {
-        if demands[place] == Demand::SideEdges && inst.op.is_pure() && !matches!(inst.op, Op::Const(_)) {
+        if demands[place] == Demand::SideEdges && inst.op.has_result() && !matches!(inst.op, Op::Const(_)) {
             let mut cost = 1;
             inst.op.for_each_operand(|value| cost += costs[value.index()]);
             if cost > MAX_EDGE_COST {

@@ -31,7 +31,7 @@ impl BlockLowerer<'_, '_> {
 
     /// Fills a block off the main path. What it computes is not available afterwards.
     fn detour(&mut self, block: clif::Block, is_cold: bool, fill: impl FnOnce(&mut Self)) {
-        let (trail, at_home) = (self.trail.len(), self.at_home);
+        let (trail, at_home, cells) = (self.trail.len(), self.at_home, self.cells.clone());
         self.f.b.switch_to_block(block);
         if is_cold {
             self.f.b.set_cold_block(block);
@@ -39,7 +39,7 @@ impl BlockLowerer<'_, '_> {
         self.f.b.set_srcloc(location(self.pc, is_cold));
         fill(self);
         self.f.b.set_srcloc(location(self.pc, false));
-        self.at_home = at_home;
+        (self.at_home, self.cells) = (at_home, cells);
         for (value, form) in self.trail.drain(trail..) {
             self.computed[value.index()][form as usize] = None;
         }
@@ -99,8 +99,9 @@ impl BlockLowerer<'_, '_> {
         }
         (convention.at_home - self.at_home).iter().for_each(|reg| self.send_home(reg));
         let fuel = if debt == self.debt { self.fuel } else { self.f.b.ins().iadd_imm_s(self.fuel, debt - self.debt) };
-        let params = convention.params.iter().map(|reg| self.held(reg));
-        let args: Vec<BlockArg> = std::iter::once(fuel).chain(params).map(BlockArg::from).collect();
+        let mut args = vec![BlockArg::from(fuel)];
+        args.extend(convention.params.iter().map(|reg| BlockArg::from(self.held(reg))));
+        args.extend(convention.cells.into_iter().flatten().map(|cell| BlockArg::from(self.cell(cell))));
         if to > self.id {
             self.f.b.ins().jump(block, &args);
             return;
@@ -121,18 +122,14 @@ impl BlockLowerer<'_, '_> {
         let target = self.f.region.block(to);
         let bar = |this: &mut Self| this.finish_exit(ExitKind::Barred(target.pc), this.fuel, this.debt);
         for (reg, wanted) in target.bounds.iter() {
-            let (ty, (start, span)) = (wanted.ty(), wanted.start_and_span());
+            let ty = wanted.ty();
             let known = match self.regs[reg.index()] {
                 Held::Constant(number) => Range::exactly(ty, number),
                 _ => held.get(reg).unwrap_or(Range::any(ty)),
             };
             if !wanted.spans(known) {
-                let (mut value, last) = (self.held(reg), self.f.number(ty, span));
-                if start != 0 {
-                    let back = self.f.number(ty, start.wrapping_neg());
-                    value = self.f.b.ins().iadd(value, back);
-                }
-                let is_outside = self.f.b.ins().icmp(IntCC::UnsignedGreaterThan, value, last);
+                let value = self.held(reg);
+                let is_outside = self.is_outside(value, known, wanted);
                 self.aside(is_outside, true, bar);
             }
             if known.zeros() < wanted.zeros() {
@@ -142,6 +139,27 @@ impl BlockLowerer<'_, '_> {
                 self.aside(is_odd, true, bar);
             }
         }
+    }
+
+    /// Whether a value that is within `known` lies beyond the ends of `wanted`.
+    fn is_outside(&mut self, value: clif::Value, known: Range, wanted: Range) -> clif::Value {
+        let (ty, (start, span)) = (wanted.ty(), wanted.start_and_span());
+        let one_end = [false, true].into_iter().find_map(|signed| {
+            let ((least, greatest), (low, high)) = (known.bounds(signed), wanted.bounds(signed));
+            let (cond, end) = match (least >= low, greatest <= high) {
+                _ if high - low != span.into() => return None,
+                (true, _) => (IntCC::SignedGreaterThan, high),
+                (_, true) => (IntCC::SignedLessThan, low),
+                _ => return None,
+            };
+            Some((value, if signed { cond } else { cond.unsigned() }, end as u64))
+        });
+        let (value, cond, end) = one_end.unwrap_or_else(|| {
+            let back = self.f.number(ty, start.wrapping_neg());
+            (self.f.b.ins().iadd(value, back), IntCC::UnsignedGreaterThan, span)
+        });
+        let end = self.f.number(ty, end);
+        self.f.b.ins().icmp(cond, value, end)
     }
 
     /// Leaves the region. `detail` is handed to the host.

@@ -8,6 +8,7 @@ use davit_ir::{
     Address, BlockId, Bounds, Frame, Header, Inst, Layout, MAX_REGISTERS, Ranges, Reg, RegSet, Region, Ty, Value,
 };
 
+use crate::cells::Cell;
 use crate::conventions::Convention;
 use crate::exits::Exit;
 
@@ -70,6 +71,18 @@ impl Lowerer<'_> {
         if ty == Ty::I1 { self.b.ins().band_imm_u(value, 1) } else { value }
     }
 
+    pub fn load_home_wide(&mut self, reg: Reg) -> clif::Value {
+        self.load_wide(self.layout.register(reg).ty, self.state, home(reg))
+    }
+
+    /// Loads 8 or 16 bits, zero-extended to 64.
+    pub fn load_wide(&mut self, ty: Ty, base: clif::Value, offset: i32) -> clif::Value {
+        match ty {
+            Ty::I8 => self.b.ins().uload8(types::I64, IN_BLOCK, base, offset),
+            _ => self.b.ins().uload16(types::I64, IN_BLOCK, base, offset),
+        }
+    }
+
     /// The upper bytes of a narrow register's home are 0 and stay so.
     pub fn store_home(&mut self, reg: Reg, value: clif::Value) {
         self.b.ins().store(IN_BLOCK, value, self.state, home(reg));
@@ -126,11 +139,15 @@ pub(super) struct BlockLowerer<'l, 'a> {
     pub ranges: Ranges,
     /// For each value, what has been computed of it on the way here.
     pub computed: Vec<[Option<clif::Value>; 2]>,
+    /// For each value, whether it is computed in its wide form, of which the plain one is then a part.
+    pub is_born_wide: Vec<bool>,
     /// What to take out of `computed` again when a side edge is done.
     pub trail: Vec<(Value, Form)>,
     pub regs: [Held; MAX_REGISTERS],
     pub at_home: RegSet,
     pub lazy_stores: Vec<(Address, Value)>,
+    /// The cells at fixed addresses whose values are at hand.
+    pub cells: Vec<(Cell, clif::Value)>,
     pub windows: Vec<Window>,
     pub fuel: clif::Value,
     /// The steps begun that are not yet taken off `fuel`.

@@ -4,21 +4,62 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self as clif, InstBuilder};
 use davit_ir::{Address, Frame, Insts, Layout, Space, Ty, Value};
 
-use super::lowerer::{BlockLowerer, IN_BLOCK, Window, clif_type};
+use super::lowerer::{BlockLowerer, IN_BLOCK, Lowerer, Window, clif_type};
+use crate::cells::Cell;
 use crate::exits::ExitKind;
 
 /// The most windows that are remembered.
 const MAX_WINDOWS: usize = 8;
 
+impl Lowerer<'_> {
+    pub(super) fn load_cell(&mut self, Cell { space: id, index, ty }: Cell) -> clif::Value {
+        let space = self.layout.space(id);
+        let offset =
+            self.frame.spaces[id.index()].start + (index & Frame::index_mask(space)) as usize * space.cell.bytes();
+        let value = self.b.ins().load(clif_type(ty), IN_BLOCK, self.state, offset as i32);
+        if space.big_endian && ty != space.cell { self.b.ins().bswap(value) } else { value }
+    }
+}
+
 impl BlockLowerer<'_, '_> {
-    pub(super) fn load(&mut self, ty: Ty, address: Address) -> clif::Value {
+    /// What a cell holds now.
+    pub(super) fn cell(&mut self, cell: Cell) -> clif::Value {
+        let at_hand = self.cells.iter().find(|&&(other, _)| other == cell).map(|&(_, value)| value);
+        at_hand.unwrap_or_else(|| self.f.load_cell(cell))
+    }
+
+    pub(super) fn cell_at_hand(&self, address: Address, ty: Ty) -> Option<clif::Value> {
+        let cell = Cell::at(self.insts, address, ty)?;
+        self.cells.iter().find(|&&(other, _)| other == cell).map(|&(_, value)| value)
+    }
+
+    /// Keeps the cells at hand up to date with a store.
+    fn note_store(&mut self, address: Address, value: Value) {
+        let (ty, space) = (self.insts.ty(value), self.f.layout.space(address.space));
+        let (index, len) = (self.ranges.of(address.index), |ty: Ty| (ty.bytes() / space.cell.bytes()) as u64);
+        let may_hit = |cell: Cell| {
+            (1..len(ty) + len(cell.ty)).any(|step| index.contains((cell.index + step).wrapping_sub(len(ty))))
+        };
+        self.cells.retain(|&(cell, _)| cell.space != address.space || !may_hit(cell));
+        let carried = self.f.targets[self.id.index()].convention.cells;
+        if let Some(cell) = Cell::at(self.insts, address, ty).filter(|&cell| carried.contains(&Some(cell))) {
+            let value = self.value(value);
+            self.cells.push((cell, value));
+        }
+    }
+
+    pub(super) fn load(&mut self, ty: Ty, address: Address, is_wide: bool) -> clif::Value {
         let (base, offset) = self.locate(address, ty);
+        if is_wide {
+            return self.f.load_wide(ty, base, offset);
+        }
         let value = self.f.b.ins().load(clif_type(ty), IN_BLOCK, base, offset);
         if self.is_swapped(address, ty) { self.f.b.ins().bswap(value) } else { value }
     }
 
     pub(super) fn store(&mut self, address: Address, value: Value) {
         let ty = self.insts.ty(value);
+        self.note_store(address, value);
         let value = match (self.is_swapped(address, ty), self.ranges.of(value).constant()) {
             (true, Some(number)) => self.f.number(ty, number.swap_bytes() >> (64 - ty.bits())),
             (true, None) => {
@@ -51,7 +92,7 @@ impl BlockLowerer<'_, '_> {
         }
     }
 
-    fn is_swapped(&self, address: Address, ty: Ty) -> bool {
+    pub(super) fn is_swapped(&self, address: Address, ty: Ty) -> bool {
         let space = self.f.layout.space(address.space);
         space.big_endian && ty != space.cell
     }

@@ -52,6 +52,9 @@ pub(crate) fn region(region: &Region, layout: &Layout, passes: Passes, isa: &dyn
         for reg in convention.params.iter() {
             b.append_block_param(block, clif_type(layout.register(reg).ty));
         }
+        for cell in convention.cells.iter().flatten() {
+            b.append_block_param(block, clif_type(cell.ty));
+        }
         Target { block, convention, debt: None }
     });
     let targets = targets.collect();
@@ -87,8 +90,9 @@ fn enter(lowerer: &mut Lowerer<'_>, region: &Region, index: cranelift_codegen::i
         let target = &mut lowerer.targets[entry.block.index()];
         target.debt = Some(0);
         let Target { block, convention, .. } = *target;
-        let params = convention.params.iter().map(|reg| lowerer.load_home(reg));
-        let args: Vec<BlockArg> = std::iter::once(fuel).chain(params).map(BlockArg::from).collect();
+        let mut args = vec![BlockArg::from(fuel)];
+        args.extend(convention.params.iter().map(|reg| BlockArg::from(lowerer.load_home(reg))));
+        args.extend(convention.cells.into_iter().flatten().map(|cell| BlockArg::from(lowerer.load_cell(cell))));
         lowerer.b.ins().jump(block, &args);
         let block = region.block(entry.block);
         EntryPoint { pc: block.pc, requires: block.facts(lowerer.layout), needs: convention.needs }

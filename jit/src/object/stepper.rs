@@ -5,8 +5,8 @@
 
 use davit_ir::passes::{self, Context, Passes};
 use davit_ir::{
-    Address, Assume, BinOp, Block, BlockId, Edge, End, Entry, Inst, Insts, Layout, Op, Reason, RegSet, Region, SpaceId,
-    Ty, Value,
+    Address, Assume, BinOp, Block, BlockId, Edge, End, Entry, Inst, Insts, Layout, Op, Reason, Region, SpaceId, Ty,
+    Value,
 };
 use rustc_hash::FxHashMap;
 
@@ -54,7 +54,7 @@ pub(super) fn compile(lists: &[Vec<Block>], layout: &Layout, compiler: &Compiler
     let part = |instructions: &[Block]| {
         let (blocks, sequels): (Vec<Block>, FxHashMap<u64, Sequel>) =
             instructions.iter().map(|block| adapt(block, layout)).unzip();
-        let entry = |id| Entry { block: BlockId(id), assume: Assume::Nothing, doubted: RegSet::default() };
+        let entry = |id| Entry { block: BlockId(id), assume: Assume::Nothing };
         let mut region = Region { entries: (0..blocks.len() as u32).map(entry).collect(), blocks };
         passes::optimise(&mut region, &Context { layout, passes: Passes::NONE, watched: None }, &mut |_, _| {});
         Ok(Part { compiled: compiler.compile(&region, layout, Passes::NONE)?, sequels })

@@ -74,10 +74,16 @@ impl Knowledge {
         }
     }
 
-    fn miss(&mut self, unit: &Unit, pc: u64, give_up: impl FnMut(&mut Site)) {
-        if count(&mut self.misses, pc) >= MAX_MISSES {
-            self.profile.site_mut(pc).into_iter().for_each(give_up);
-            self.outdate(unit);
+    /// Compiling again is worth it only if `give_up` changes something.
+    fn miss(&mut self, unit: &Unit, pc: u64, give_up: impl FnOnce(&mut Site)) {
+        if count(&mut self.misses, pc) >= MAX_MISSES
+            && let Some(site) = self.profile.site_mut(pc)
+        {
+            let before = (site.doubted, site.cautious);
+            give_up(site);
+            if before != (site.doubted, site.cautious) {
+                self.outdate(unit);
+            }
         }
     }
 

@@ -62,7 +62,7 @@ impl<'a> Folder<'a> {
     /// The finished block, which takes the place of `first`.
     pub fn finish(self, first: &Block, end: End) -> Block {
         let (known, bounds) = (first.known.clone(), first.bounds.clone());
-        Block { pc: first.pc, weight: first.weight, known, bounds, insts: self.values.finish(), end }
+        Block { known, bounds, insts: self.values.finish(), end, ..*first }
     }
 
     /// Prepares to [`Folder::copy`] the operations of `block`. Returns the list for their copies.
@@ -117,7 +117,8 @@ impl<'a> Folder<'a> {
         }
     }
 
-    fn effect(&mut self, ty: Ty, op: Op) -> Result<(), Edge> {
+    /// Adds an operation without a result, on values of the new block. Fails as [`Folder::copy`] does.
+    pub fn effect(&mut self, ty: Ty, op: Op) -> Result<(), Edge> {
         match op {
             Op::Set(reg, value) => {
                 self.set(reg, value);

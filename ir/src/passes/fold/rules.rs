@@ -1,7 +1,7 @@
 //! Algebra: simpler ways to compute a pure operation whose result is not a constant.
 
 use super::emitter::Emitter;
-use crate::{BinOp, Cond, Insts, Op, Range, Ty, Value};
+use crate::{BinOp, Cond, Inst, Insts, Op, Range, Ty, Value};
 
 impl Emitter {
     pub(super) fn rewrite(&mut self, ty: Ty, op: Op) -> Option<Value> {
@@ -37,6 +37,8 @@ impl Emitter {
             (Sub, ..) => self.binary_with(Add, a, number.wrapping_neg()),
             (Add | Mul | And | Or | Xor, _, Some((x, first))) => self.binary_with(op, x, op.apply(ty, first, number)),
             (And, ..) if self.range(a).possible_bits() & !number == 0 => a,
+            // An addition can become part of an address.
+            (Or, ..) if ty != Ty::I1 && self.range(a).possible_bits() & number == 0 => self.binary_with(Add, a, number),
             (Or, ..) if number == ty.mask() => self.number(ty, number),
             (Xor, ..) if let Op::Compare(cond, x, y) = self.op(a) => self.pure(ty, Op::Compare(cond.inverse(), x, y)),
             (Mul, ..) if number.is_power_of_two() => self.binary_with(Shl, a, number.trailing_zeros().into()),
@@ -54,20 +56,8 @@ impl Emitter {
         Some(match (op, self.op(a), self.op(b)) {
             (And | Or, ..) if a == b => a,
             (Sub | Xor, ..) if a == b => self.number(ty, 0),
-            (Xor, Op::Binary(Xor, x, y), _) if x == b || y == b => {
-                if x == b {
-                    y
-                } else {
-                    x
-                }
-            }
-            (Xor, _, Op::Binary(Xor, x, y)) if x == a || y == a => {
-                if x == a {
-                    y
-                } else {
-                    x
-                }
-            }
+            (Xor, Op::Binary(Xor, x, y), _) | (Xor, Op::Binary(Xor, y, x), _) if y == b => x,
+            (Xor, _, Op::Binary(Xor, x, y)) | (Xor, _, Op::Binary(Xor, y, x)) if y == a => x,
             (Add, Op::Binary(Sub, x, y), _) if y == b => x,
             (Sub, Op::Binary(Add, x, y), _) if y == b => x,
             (Add, _, Op::Binary(Sub, zero, y)) if self.constant(zero) == Some(0) => self.binary(Sub, a, y),
@@ -84,16 +74,37 @@ impl Emitter {
         self.binary(BinOp::Sub, zero, value)
     }
 
-    /// Looks through a value that has only two possible numbers, to the condition that chooses between them.
+    /// Looks through a difference to its operands, and through a value that has only two possible numbers to the
+    /// condition that chooses between them.
     fn compare_to_constant(&mut self, cond: Cond, a: Value, number: u64) -> Option<Value> {
         let (choice, numbers) = match self.op(a) {
             Op::Resize(flag) if self.ty(flag) == Ty::I1 => (flag, [1, 0]),
+            Op::Binary(BinOp::Sub, x, y) if matches!(cond, Cond::EQ | Cond::NE) && number == 0 => {
+                return Some(self.pure(Ty::I1, Op::Compare(cond, x, y)));
+            }
+            Op::Binary(BinOp::Add | BinOp::Sub, ..) if cond.is_signed() && number == 0 => {
+                return self.sign_of_sum(cond, a);
+            }
             Op::Select(flag, x, y) => (flag, [self.constant(x)?, self.constant(y)?]),
             _ => return None,
         };
         let ty = self.ty(a);
         let [then, otherwise] = numbers.map(|it| self.number(Ty::I1, cond.holds(ty, it, number).into()));
         Some(self.pure(Ty::I1, Op::Select(choice, then, otherwise)))
+    }
+
+    /// The sign of a difference that cannot overflow is the order of its operands.
+    fn sign_of_sum(&mut self, cond: Cond, sum: Value) -> Option<Value> {
+        let Op::Binary(op, a, b) = self.op(sum) else { return None };
+        let overflows = self.analysis().1.result(Inst { ty: Ty::I1, op: Op::Overflows(op, a, b) });
+        match (op, self.constant(b)) {
+            _ if overflows.constant() != Some(0) => None,
+            (BinOp::Sub, _) => Some(self.pure(Ty::I1, Op::Compare(cond, a, b))),
+            (_, added) => {
+                let added = added.filter(|&added| added != self.ty(a).sign_bit())?;
+                Some(self.compare_with(cond, a, added.wrapping_neg()))
+            }
+        }
     }
 
     /// A comparison is cheaper to branch on than an overflow flag, and narrows the operand's range.
@@ -121,13 +132,8 @@ impl Emitter {
 
     fn select(&mut self, ty: Ty, cond: Value, a: Value, b: Value) -> Option<Value> {
         Some(match (self.constant(cond), self.constant(a), self.constant(b)) {
-            (Some(truth), ..) => {
-                if truth == 1 {
-                    a
-                } else {
-                    b
-                }
-            }
+            (Some(0), ..) => b,
+            (Some(_), ..) => a,
             _ if a == b => a,
             (_, Some(1), Some(0)) => self.resize(ty, cond),
             (_, Some(0), Some(1)) => {
