@@ -136,6 +136,13 @@ pub struct Layout {
 }
 
 impl Layout {
+    /// The registers that count the entries of a stack, as they are at a program's start.
+    pub(crate) fn empty_stacks(&self) -> Vec<(Reg, u64)> {
+        let is_depth =
+            |&reg: &Reg| self.register(reg).role == Role::Depth || self.stack.is_some_and(|it| it.pointer == reg);
+        self.regs().filter(is_depth).map(|reg| (reg, 0)).collect()
+    }
+
     /// The space that holds data memory.
     pub const MEMORY: SpaceId = SpaceId(0);
 

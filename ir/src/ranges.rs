@@ -7,6 +7,11 @@ use crate::{BinOp, Block, Edge, Inst, Insts, Layout, MAX_REGISTERS, Op, Range, R
 pub struct Bounds(Vec<(Reg, Range)>);
 
 impl Bounds {
+    /// Registers with one number each.
+    pub fn exactly<'a>(constants: impl IntoIterator<Item = &'a (Reg, u64)>, layout: &Layout) -> Bounds {
+        constants.into_iter().map(|&(reg, number)| (reg, Range::exactly(layout.register(reg).ty, number))).collect()
+    }
+
     /// The range of one register, if it is bounded.
     pub fn get(&self, reg: Reg) -> Option<Range> {
         self.iter().find(|&(other, _)| other == reg).map(|(_, range)| range)
@@ -52,14 +57,9 @@ impl FromIterator<(Reg, Range)> for Bounds {
 }
 
 impl Block {
-    /// Its [`Block::known`] constants as ranges.
-    pub fn constants(&self, layout: &Layout) -> Bounds {
-        self.known.iter().map(|&(reg, number)| (reg, Range::exactly(layout.register(reg).ty, number))).collect()
-    }
-
-    /// Those and its [`Block::bounds`] together.
+    /// Its [`Block::known`] constants and its [`Block::bounds`] together.
     pub fn facts(&self, layout: &Layout) -> Bounds {
-        self.constants(layout).intersection(&self.bounds)
+        Bounds::exactly(&self.known, layout).intersection(&self.bounds)
     }
 }
 

@@ -1,6 +1,6 @@
 //! Regions: the blocks that are compiled as one function.
 
-use crate::{Block, BlockId};
+use crate::{Block, BlockId, Constants};
 
 /// A graph of blocks with several ways in.
 ///
@@ -14,7 +14,7 @@ pub struct Region {
 }
 
 /// A way into a region.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Entry {
     /// Where it leads.
     pub block: BlockId,
@@ -23,10 +23,10 @@ pub struct Entry {
 }
 
 /// What is likely to hold when a region is entered.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Assume {
-    /// Nothing.
-    Nothing,
+    /// These constants, and nothing else.
+    Only(Constants),
     /// The program begins here, with empty stacks.
     Start,
     /// Whatever holds when the region's own code gets here: the guest only left it for a while.

@@ -2,20 +2,16 @@
 
 use super::context::Context;
 use crate::{
-    Assume, Block, BlockId, Constants, Edge, End, Insts, Layout, MAX_REGISTERS, Op, Range, Ranges, Reg, Region, Role,
-    Value,
+    Assume, Block, BlockId, Constants, Edge, End, Insts, Layout, MAX_REGISTERS, Op, Range, Ranges, Reg, Region, Value,
 };
 
 /// Adds to what each block knows. The search is optimistic: an edge counts only once it is seen to be possible.
 pub(super) fn propagate(region: &mut Region, &Context { layout, .. }: &Context<'_>) {
     let mut flow = Flow { known: vec![None; region.blocks.len()], changed: vec![false; region.blocks.len()] };
-    let is_depth =
-        |&reg: &Reg| layout.register(reg).role == Role::Depth || layout.stack.is_some_and(|it| it.pointer == reg);
-    let empty_stacks: Constants = layout.regs().filter(is_depth).map(|reg| (reg, 0)).collect();
     for entry in &region.entries {
-        match entry.assume {
-            Assume::Nothing => flow.meet(entry.block, &[]),
-            Assume::Start => flow.meet(entry.block, &empty_stacks),
+        match &entry.assume {
+            Assume::Only(constants) => flow.meet(entry.block, constants),
+            Assume::Start => flow.meet(entry.block, &layout.empty_stacks()),
             Assume::Resumed => {}
         }
     }

@@ -9,6 +9,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::profile::Profile;
 
+/// A part of at most so many instructions may use the last third of the room in another.
+const SCRAP: usize = 100;
+
 /// A union-find over the sites of one [`Profile`].
 #[derive(Clone, Debug)]
 pub struct Partition {
@@ -32,7 +35,7 @@ pub struct Part {
 
 impl Partition {
     /// The usual bound on the instructions in a part.
-    pub const MAX_PART: usize = 2000;
+    pub const MAX_PART: usize = 3000;
 
     /// A partition into parts of at most `max_part` instructions.
     pub fn new(max_part: usize) -> Partition {
@@ -51,8 +54,11 @@ impl Partition {
             edges.extend(site.successors().filter_map(|(pc, count)| Some((count, from, profile.place(pc)?))));
         }
         edges.sort_by_key(|&(count, ..)| Reverse(count));
-        for &(_, from, to) in edges.iter().filter(|&&(_, from, to)| from.min(to) >= first_free) {
-            self.unite(from, to);
+        // Hot edges alone would fill each part, and leave the colder arms of its branches as scraps between them.
+        for (most, smaller) in [(self.max_part * 2 / 3, usize::MAX), (self.max_part, SCRAP)] {
+            for &(_, from, to) in edges.iter().filter(|&&(_, from, to)| from.min(to) >= first_free) {
+                self.unite(from, to, most, smaller);
+            }
         }
 
         let mut parts: FxHashMap<usize, Part> = FxHashMap::default();
@@ -72,10 +78,11 @@ impl Partition {
         parts
     }
 
-    fn unite(&mut self, a: usize, b: usize) {
+    /// Joins two parts if they have at `most` so many instructions together, and one has at most `smaller`.
+    fn unite(&mut self, a: usize, b: usize, most: usize, smaller: usize) {
         let (a, b) = (self.root(a), self.root(b));
         let size = self.sizes[a] + self.sizes[b];
-        if a != b && size as usize <= self.max_part {
+        if a != b && size as usize <= most && self.sizes[a].min(self.sizes[b]) as usize <= smaller {
             let (small, large) = if self.sizes[a] < self.sizes[b] { (a, b) } else { (b, a) };
             self.parents[small] = large as u32;
             self.sizes[large] = size;
@@ -93,6 +100,16 @@ impl Partition {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_cold_arms_of_branches_stay_with_them() {
+        let mut profile = Profile::new(1 << 16);
+        for round in 0..3 {
+            profile.record(&Vec::from_iter((0..9000).filter(|pc| round == 0 || pc % 5 != 3)));
+        }
+        let parts = Partition::new(Partition::MAX_PART).update(&profile, true);
+        assert!(parts.len() <= 4 && parts.iter().all(|part| part.entries.len() <= 2), "{}", parts.len());
+    }
 
     #[test]
     fn a_long_program_is_cut_outside_its_hot_loop() {

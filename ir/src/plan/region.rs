@@ -4,10 +4,11 @@ use std::cmp::Reverse;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::arrivals::Arrivals;
 use super::calls::Calls;
 use super::inline::{Routine, Routines};
 use super::lifter::Lifter;
-use super::partition::{Part, Partition};
+use super::partition::Part;
 use super::profile::{Profile, Site};
 use crate::passes::{Pass, Passes};
 use crate::{Assume, BinOp, Block, BlockId, Cond, Edge, End, Entry, Inst, Insts, Link, Op, Reason, Region, Ty, Value};
@@ -16,6 +17,9 @@ use crate::{Assume, BinOp, Block, BlockId, Cond, Edge, End, Entry, Inst, Insts, 
 /// becomes a switch when more than so many targets are left and none has one in so many of their jumps.
 const MAX_COMPARED: usize = 12;
 const RAREST_COMPARED: u64 = 8;
+
+/// The most instructions that are copied into a region by inlining.
+const MAX_INLINED: usize = 2000;
 
 /// The most instructions of a part that guess wrongly before none may guess.
 const MAX_WRONG_GUESSES: usize = 3;
@@ -27,6 +31,8 @@ pub struct Request<'a> {
     pub profile: &'a Profile,
     /// The instructions to compile.
     pub part: &'a Part,
+    /// What other parts bring to it.
+    pub arrivals: &'a Arrivals,
     /// Where the program starts.
     pub start: u64,
     /// Instructions that must be left to an interpreter.
@@ -49,7 +55,7 @@ pub struct Plan {
 impl Plan {
     /// Plans one region.
     pub fn new(mut request: Request<'_>, lifter: &mut Lifter<'_>) -> Plan {
-        let Request { profile, part, start, .. } = request;
+        let Request { profile, part, start, arrivals, .. } = request;
         // One wrong guess hides those after it. Rather than compile once for each, a part soon gives them all up.
         let is_cautious = |pc| profile.site(pc).is_some_and(|site| site.cautious);
         if part.members.iter().filter(|&&pc| is_cautious(pc)).count() > MAX_WRONG_GUESSES {
@@ -60,7 +66,7 @@ impl Plan {
             routines: Routines::new(Calls::among(&part.members, profile, lifter)),
             lifter,
             members: part.members.iter().copied().collect(),
-            inline_allowance: Partition::MAX_PART,
+            inline_allowance: MAX_INLINED,
             frames: vec![Frame { caller: OUTERMOST, back: 0, share: 1.0 }],
             ids: FxHashMap::default(),
             nodes: Vec::new(),
@@ -69,7 +75,7 @@ impl Plan {
         };
         let entry = |block, pc| {
             let assume = match pc {
-                _ if part.entries.contains(&pc) => Assume::Nothing,
+                _ if part.entries.contains(&pc) => Assume::Only(arrivals.at(pc)),
                 _ if pc == start => Assume::Start,
                 _ => Assume::Resumed,
             };

@@ -5,7 +5,8 @@ use std::mem::offset_of;
 use cranelift_codegen::ir::InstBuilder;
 use cranelift_codegen::ir::condcodes::IntCC;
 use davit_ir::{
-    BinOp, Block, BlockId, Edge, End, Frame, Inst, Insts, MAX_REGISTERS, Op, Ranges, Reason, Reg, Scratch, Ty, Value,
+    BinOp, Block, BlockId, Bounds, Edge, End, Frame, Inst, Insts, MAX_REGISTERS, Op, Ranges, Reason, Reg, Scratch, Ty,
+    Value,
 };
 
 use super::demand::{self, Demand};
@@ -28,8 +29,11 @@ pub(super) fn lower(f: &mut Lowerer<'_>, id: BlockId, block: &Block) {
         .zip(params[1 + convention.params.iter().count()..].iter().copied())
         .collect();
     let proven = f.proven[id.index()].take().unwrap_or_default();
-    let bounds =
-        if convention.is_entry { block.facts(f.layout) } else { block.constants(f.layout).intersection(&proven) };
+    let bounds = if convention.is_entry {
+        block.facts(f.layout)
+    } else {
+        Bounds::exactly(&block.known, f.layout).intersection(&proven)
+    };
     let mut lowerer = BlockLowerer {
         id,
         insts: &block.insts,

@@ -54,7 +54,7 @@ pub(super) fn compile(lists: &[Vec<Block>], layout: &Layout, compiler: &Compiler
     let part = |instructions: &[Block]| {
         let (blocks, sequels): (Vec<Block>, FxHashMap<u64, Sequel>) =
             instructions.iter().map(|block| adapt(block, layout)).unzip();
-        let entry = |id| Entry { block: BlockId(id), assume: Assume::Nothing };
+        let entry = |id| Entry { block: BlockId(id), assume: Assume::Only(Vec::new()) };
         let mut region = Region { entries: (0..blocks.len() as u32).map(entry).collect(), blocks };
         passes::optimise(&mut region, &Context { layout, passes: Passes::NONE, watched: None }, &mut |_, _| {});
         Ok(Part { compiled: compiler.compile(&region, layout, Passes::NONE)?, sequels })

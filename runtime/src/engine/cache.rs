@@ -14,9 +14,10 @@ use super::table::{Table, Unit};
 use super::target::Target;
 use super::translate::{Translation, Translator};
 
-/// Compiling in a guest's own thread waits for [`Options::hot_steps`] for each so many instructions, which keeps its
-/// cost to a small part of the time spent interpreting.
+/// Compiling waits for [`Options::hot_steps`] for each so many instructions, which keeps its cost to a small part of the
+/// time spent interpreting. Another thread disturbs a guest much less than its own does.
 const INSTRUCTIONS_PER_WAIT: u64 = 8;
+const INSTRUCTIONS_PER_WAIT_IN_BACKGROUND: u64 = 256;
 
 /// The wait doubles with every few rounds of compiling, up to this many times.
 const MAX_DOUBLINGS: u32 = 7;
@@ -141,8 +142,9 @@ impl CodeCache {
             return;
         }
         let in_background = self.options.background && BACKGROUND.try_lock().is_ok();
-        let size = sites.len().min(Partition::MAX_PART * 8) as u64;
-        if !in_background && shared.heat < wait.saturating_mul(size.div_ceil(INSTRUCTIONS_PER_WAIT)) {
+        let size = sites.len().min(Partition::MAX_PART * 5) as u64;
+        let per_wait = if in_background { INSTRUCTIONS_PER_WAIT_IN_BACKGROUND } else { INSTRUCTIONS_PER_WAIT };
+        if shared.heat < wait.saturating_mul(size.div_ceil(per_wait)) {
             return;
         }
         // An instruction is shorter than this on every machine.
@@ -204,19 +206,12 @@ impl CodeCache {
         // Guests go on reporting meanwhile. A part that they outdate is marked anew, and compiled in a later round.
         let profile = lock(&self.shared).knowledge.profile.clone();
         let parts: Vec<Part> = partition.update(&profile, regrow).into_iter().filter(is_chosen).collect();
-        let mut shared = lock(&self.shared);
-        shared.knowledge.profile.mark_fresh(parts.iter().flat_map(|part| &part.members).copied(), &profile);
-        shared.stats.compile_time += began.elapsed();
-        drop(shared);
+        let members = parts.iter().flat_map(|part| &part.members).copied();
+        lock(&self.shared).knowledge.profile.mark_fresh(members, &profile);
 
         let result = Compiler::host(self.options.verify).and_then(|compiler| {
-            let translator = Translator {
-                target: &self.target,
-                options: &self.options,
-                compiler: &compiler,
-                profile: &profile,
-                code,
-            };
+            let translator = Translator::new(&self.target, &self.options, &compiler, &profile, code, &parts);
+            lock(&self.shared).stats.compile_time += began.elapsed();
             parts.iter().take_while(|_| !is_abandoned()).try_for_each(|part| {
                 let began = Instant::now();
                 let translation = self.translate(&translator, part)?;

@@ -30,8 +30,8 @@ pub struct Options {
     /// Whether compiling may go on in another thread while the guest runs. Without it, a run always compiles the same
     /// code at the same step.
     pub background: bool,
-    /// The steps that are interpreted, over all guests of a program, before it is compiled or compiled again. Compiling
-    /// in the guest's own thread waits longer for a large program, in proportion.
+    /// The steps that are interpreted, over all guests of a program, before it is compiled or compiled again. A large
+    /// program waits longer, in proportion, and longer still if the guest's own thread compiles it.
     pub hot_steps: u64,
     /// The most guest instructions in a region, not counting copies.
     pub max_part: usize,

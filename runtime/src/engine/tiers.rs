@@ -36,7 +36,7 @@ const MAX_SETBACKS: usize = 256;
 /// and while it is negative the plain interpreter runs alone. So no program is much slower than on that.
 mod balance {
     /// What a guest starts with, and the most that it can save up.
-    pub const MAX: i64 = 150_000;
+    pub const MAX: i64 = 100_000;
     /// The cost of going into native code and out again.
     pub const SWITCH: i64 = 12;
     /// The cost of starting and stopping the interpreter.

@@ -1,7 +1,7 @@
 //! One part of a program, from guest code to machine code.
 
 use davit_ir::passes::{self, Context, Pass};
-use davit_ir::plan::{Lifter, Part, Plan, Request};
+use davit_ir::plan::{Arrivals, Lifter, Part, Plan, Profile, Request};
 use davit_ir::{CellSet, Code, Layout, Region};
 use davit_jit::{CompileError, Compiled, Compiler, Location};
 use serde::{Deserialize, Serialize};
@@ -40,14 +40,29 @@ pub struct Explanation {
 
 /// What stays the same while the parts of a program are translated.
 pub(super) struct Translator<'a> {
-    pub target: &'a Target,
-    pub options: &'a Options,
-    pub compiler: &'a Compiler,
-    pub profile: &'a davit_ir::plan::Profile,
-    pub code: &'a Code<'a>,
+    target: &'a Target,
+    options: &'a Options,
+    compiler: &'a Compiler,
+    profile: &'a Profile,
+    code: &'a Code<'a>,
+    arrivals: Arrivals,
 }
 
-impl Translator<'_> {
+impl<'a> Translator<'a> {
+    /// A translator for these `parts` of `profile`.
+    pub fn new(
+        target: &'a Target,
+        options: &'a Options,
+        compiler: &'a Compiler,
+        profile: &'a Profile,
+        code: &'a Code<'a>,
+        parts: &[Part],
+    ) -> Translator<'a> {
+        let lift = |pc| target.lift(code, &CellSet::default(), options, pc);
+        let arrivals = Arrivals::find(profile, parts, target.image.base, &target.layout, &lift);
+        Translator { target, options, compiler, profile, code, arrivals }
+    }
+
     /// `is_code` says whether other regions were made from a cell.
     pub fn translate(
         &self,
@@ -55,10 +70,11 @@ impl Translator<'_> {
         volatile: &CellSet,
         is_code: &dyn Fn(u64) -> bool,
     ) -> Result<Translation, CompileError> {
-        let Translator { target, options, profile, .. } = *self;
+        let Translator { target, options, profile, ref arrivals, .. } = *self;
         let (layout, passes) = (&*target.layout, options.passes);
         let lift = |pc| target.lift(self.code, volatile, options, pc);
-        let request = Request { profile, part, start: target.image.base, barriers: &options.breakpoints, passes };
+        let request =
+            Request { profile, part, arrivals, start: target.image.base, barriers: &options.breakpoints, passes };
         let Plan { mut region, cells, neighbours } = Plan::new(request, &mut Lifter::new(&lift));
         let before = options.explain.then(|| region.clone());
 

@@ -104,9 +104,10 @@ impl Survey {
         // A region must fit the guest at its start as well as later.
         volatile.extend(cells_of(&profile, &lift).filter(|cell| self.changed.contains(cell)));
 
-        let translator = Translator { target, options, compiler, profile: &profile, code: &code };
+        let parts = Partition::new(options.max_part).update(&profile, true);
+        let translator = Translator::new(target, options, compiler, &profile, &code, &parts);
         let (mut regions, mut code_cells) = (Vec::new(), CellSet::default());
-        for part in Partition::new(options.max_part).update(&profile, true) {
+        for part in parts {
             let region = translator.translate(&part, &volatile, &|cell| code_cells.contains(&cell))?;
             code_cells.extend(region.cells.iter().map(|&(cell, _)| cell));
             volatile.extend(&region.unchecked);
