@@ -77,6 +77,9 @@ pub enum SetupError {
         /// The number given.
         value: i128,
     },
+    /// The machine cannot start with no code.
+    #[error("the program is empty, and this machine needs at least one instruction")]
+    EmptyImage,
     /// The image passes the end of memory.
     #[error("an image of {cells} cells at address {base} does not fit in a memory of {memory} cells")]
     ImageDoesNotFit {
@@ -110,6 +113,11 @@ pub enum SetupError {
 pub trait Hardware: Sync {
     /// The state that `image` runs in, or why it cannot run at these settings.
     fn layout(&self, image: &Image, config: &Config) -> Result<Layout, SetupError>;
+
+    /// The steps in a millisecond at these settings, if the machine has a clock.
+    fn clock(&self, _config: &Config) -> Option<u64> {
+        None
+    }
 
     /// Loads `image` into a cleared state of that layout, ready for the first instruction.
     fn boot(&self, image: &Image, seed: u64, state: &mut State);

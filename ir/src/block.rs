@@ -98,6 +98,26 @@ impl Block {
         self.pcs().count()
     }
 
+    /// Makes the edges to some blocks leave the region, for the address that `leave_for` gives.
+    pub(crate) fn cut_edges(&mut self, leave_for: impl Fn(BlockId) -> Option<u64>) {
+        let cut = |edge: &mut Edge| *edge = edge.block().and_then(&leave_for).map_or(*edge, Edge::Leave);
+        for inst in &mut self.insts {
+            if let Op::Branch(_, edge, _) = &mut inst.op {
+                cut(edge);
+            }
+        }
+        match &mut self.end {
+            End::Jump(edge) => cut(edge),
+            End::Switch(pc, cases) => {
+                cases.retain(|&(_, to)| leave_for(to).is_none());
+                if cases.is_empty() {
+                    self.end = End::Jump(Edge::Computed(*pc));
+                }
+            }
+            End::Halt(_) => {}
+        }
+    }
+
     pub(crate) fn retarget(&mut self, f: impl Fn(BlockId) -> BlockId) {
         for inst in &mut self.insts {
             if let Op::Branch(_, Edge::Block(id), _) = &mut inst.op {

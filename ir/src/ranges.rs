@@ -105,7 +105,7 @@ impl Ranges {
     /// What the registers hold after the operations [read](Ranges::read) so far.
     pub fn registers(&self, insts: &[Inst]) -> Bounds {
         let held = (0..).map(Reg).zip(&self.held).filter_map(|(reg, value)| Some((reg, (*value)?)));
-        let ranges = held.map(|(reg, value)| (reg, self.revised(insts, value, Ranges::REVISION)));
+        let ranges = held.map(|(reg, value)| (reg, self.revised(insts, value)));
         let is_untouched = |&(reg, _): &(Reg, Range)| self.held.get(reg.index()).is_none_or(Option::is_none);
         self.at_start.iter().filter(is_untouched).chain(ranges).collect()
     }
@@ -121,7 +121,11 @@ impl Ranges {
     }
 
     /// The range of a value whose operands may have been narrowed since it was made.
-    fn revised(&self, insts: &[Inst], value: Value, depth: u32) -> Range {
+    pub(crate) fn revised(&self, insts: &[Inst], value: Value) -> Range {
+        self.revise(insts, value, Ranges::REVISION)
+    }
+
+    fn revise(&self, insts: &[Inst], value: Value, depth: u32) -> Range {
         let (range, inst) = (self.of(value), insts.inst(value));
         if depth == 0 || !inst.op.is_pure() || range.constant().is_some() {
             return range;
@@ -129,7 +133,7 @@ impl Ranges {
         let mut operands = [(value, range); 3];
         let mut slots = operands.iter_mut();
         inst.op.for_each_operand(|operand| {
-            *slots.next().expect("there are at most three") = (operand, self.revised(insts, operand, depth - 1))
+            *slots.next().expect("there are at most three") = (operand, self.revise(insts, operand, depth - 1))
         });
         let of = |operand| operands.iter().find(|&&(other, _)| other == operand).map_or(range, |&(_, range)| range);
         range.intersection(Ranges::apply(inst, of))
@@ -184,7 +188,7 @@ impl Ranges {
         self.narrow(insts, value, range, Ranges::DEPTH);
     }
 
-    /// How far back through its operands the range of a register is worked out again.
+    /// How far back through its operands a range is worked out again.
     const REVISION: u32 = 2;
 
     /// How many operations back the opposite of a condition is looked for.

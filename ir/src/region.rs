@@ -27,6 +27,8 @@ pub struct Entry {
 pub enum Assume {
     /// These constants, and nothing else.
     Only(Constants),
+    /// A guest was once seen here with these values. The entry goes when they have been followed through the region.
+    Sampled(Constants),
     /// The program begins here, with empty stacks.
     Start,
     /// Whatever holds when the region's own code gets here: the guest only left it for a while.
@@ -74,6 +76,17 @@ impl Region {
         self.entries.iter().for_each(|entry| needs_entry[entry.block.index()] = false);
         let heads = (0..).map(BlockId).zip(needs_entry).filter(|&(_, is_needed)| is_needed);
         self.entries.extend(heads.map(|(block, _)| Entry { block, assume: Assume::Resumed }));
+    }
+
+    /// Drops the entries that only brought a sample, unless there would be no way in.
+    pub(crate) fn drop_samples(&mut self) {
+        let first = self.entries[0].block;
+        self.entries.retain(|entry| !matches!(entry.assume, Assume::Sampled(_)));
+        self.enter_loops();
+        if self.entries.is_empty() {
+            self.entries.push(Entry { block: first, assume: Assume::Resumed });
+        }
+        self.sort();
     }
 
     /// Drops the blocks that cannot be reached, and puts the others in reverse postorder.

@@ -1,7 +1,7 @@
 //! The processors that code can be compiled for.
 
 use cranelift_codegen::isa;
-use target_lexicon::{Architecture, BinaryFormat, Endianness, PointerWidth, Triple};
+use target_lexicon::{Architecture, BinaryFormat, Endianness, PointerWidth, Riscv64Architecture, Triple};
 
 use crate::compiler::{CompileError, Compiler};
 
@@ -49,8 +49,11 @@ impl std::str::FromStr for Platform {
         let text = text.replace("x86-64", "x86_64");
         let text = if text.contains('-') { text } else { format!("{text}-{DEFAULT_SYSTEM}") };
         let triple: Triple = text.parse().map_err(|error| PlatformError::Malformed(format!("{error}")))?;
-        let is_known =
-            matches!(triple.architecture, Architecture::X86_64 | Architecture::Aarch64(_) | Architecture::Riscv64(_));
+        let is_known = match triple.architecture {
+            // Cranelift needs the floating-point extensions, and marks its objects so.
+            Architecture::Riscv64(variant) => variant != Riscv64Architecture::Riscv64imac,
+            other => matches!(other, Architecture::X86_64 | Architecture::Aarch64(_)),
+        };
         if !is_known || (triple.pointer_width(), triple.endianness()) != (Ok(PointerWidth::U64), Ok(Endianness::Little))
         {
             return Err(PlatformError::Architecture(text));

@@ -88,7 +88,8 @@ fn compile(ty: Ty, fixed: [Option<u64>; 2], passes: Passes) -> Native {
     let mut profile = Profile::new(1);
     profile.site_mut(0);
     let part = Part { members: vec![0], ..Part::default() };
-    let request = Request { profile: &profile, part: &part, start: 0, barriers: &[], passes };
+    let request =
+        Request { profile: &profile, part: &part, arrivals: &Default::default(), start: 0, barriers: &[], passes };
     let mut region = Plan::new(request, &mut Lifter::new(&lift)).region;
     let context = Context { layout: &layout, passes, watched: None };
     passes::optimise(&mut region, &context, &mut |_, region| region.verify(&layout).unwrap());

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
-use davit_frontend::{Event, SetupError};
+use davit_frontend::{Event, EventKind, SetupError};
 use davit_ir::{Layout, Space, State, Stop};
 
 use crate::engine::{CodeCache, Executor, Target};
@@ -195,6 +195,12 @@ impl Guest {
                 return end;
             }
         }
+    }
+
+    /// The events that will take effect before the next instruction.
+    pub fn due_events(&self) -> impl Iterator<Item = EventKind> {
+        let is_due = |event: &&Event| self.stop.is_none() && event.step <= self.state().steps();
+        self.events.iter().take_while(is_due).map(|event| event.kind)
     }
 
     /// Saves the guest, with its pending output and events.

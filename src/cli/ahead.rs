@@ -35,9 +35,8 @@ pub struct TrainingOptions {
 }
 
 impl TrainingOptions {
-    /// The files that the run reads.
-    pub fn files(&self) -> impl Iterator<Item = &Path> {
-        self.train_load.iter().filter_map(|load| if let Load::File { file, .. } = load { Some(&**file) } else { None })
+    pub fn loads(&self) -> &[Load] {
+        &self.train_load
     }
 
     pub fn train(

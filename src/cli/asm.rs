@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::exit::{Error, Exit};
 use super::options::LoadOptions;
-use super::output::{self, NewFile};
+use super::output::{self, NewFile, Spared};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -43,7 +43,7 @@ impl Asm {
             if self.listing && output::is_dash(&path) {
                 return Err(Error::Usage("the image and the listing cannot both go to standard output".to_owned()));
             }
-            program.map.files().try_for_each(|source| output::keep_apart(&path, source.as_ref()))?;
+            Spared::program(Some(&self.source), &program.map).check([&*path])?;
             NewFile::write(&path, |file| file.write_all(&program.image_file()))?;
         }
         if self.listing {

@@ -5,14 +5,15 @@ use std::num::NonZero;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use davit_difftest::{self as difftest, Candidate, DEFAULT_LIMIT, Subject, Tally, Trial, Verdict};
 use davit_ir::passes::{Pass, Passes};
 use davit_runtime::job::{Job, Load};
 use davit_runtime::outcome::Status;
 
-use super::batch::inputs::{Jobs, is_jobs_file};
 use super::exit::{Error, Exit, style, tell};
 use super::figures::{counted, grouped};
+use super::jobs::{Jobs, is_jobs_file};
 use super::options::{GuestOptions, LoadOptions, MachineOptions, ResultOptions};
 use super::{output, values};
 
@@ -61,7 +62,7 @@ pub struct Check {
     #[arg(long, value_name = "N", value_parser = values::count, help_heading = "Engine")]
     region_size: Option<NonZero<usize>>,
     /// Compile without this optimisation pass
-    #[arg(long, value_name = "PASS", value_parser = pass, value_delimiter = ',', help_heading = "Engine")]
+    #[arg(long, value_name = "PASS", value_parser = pass(), value_delimiter = ',', help_heading = "Engine")]
     without: Vec<Pass>,
     /// Also verify the IR after each pass, which makes compiling slower
     #[arg(long, help_heading = "Engine")]
@@ -155,8 +156,8 @@ impl Check {
     }
 }
 
-fn pass(name: &str) -> Result<Pass, String> {
-    Pass::named(name).ok_or_else(|| format!("the passes are {}", Pass::ALL.map(|pass| pass.to_string()).join(", ")))
+fn pass() -> impl TypedValueParser<Value = Pass> {
+    PossibleValuesParser::new(Pass::ALL.map(Pass::name)).try_map(|name| Pass::named(&name).ok_or("unknown"))
 }
 
 /// The threads asked for, or else one per core.

@@ -14,7 +14,9 @@ mod figures;
 mod fuzz;
 mod inspect;
 mod interrupt;
+mod jobs;
 mod merge;
+mod mistakes;
 mod options;
 mod output;
 mod play;
@@ -55,9 +57,9 @@ enum Command {
 
 pub fn main() -> ExitCode {
     if davit_runtime::ahead::is_executable() {
-        return exit::conclude(compile::standalone::Standalone::parse().execute());
+        return exit::conclude(mistakes::parse::<compile::standalone::Standalone>().execute());
     }
-    exit::conclude(match Cli::parse().command {
+    exit::conclude(match mistakes::parse::<Cli>().command {
         Command::Run(command) => command.execute(),
         Command::Asm(command) => command.execute(),
         Command::Disasm(command) => command.execute(),

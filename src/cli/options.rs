@@ -13,6 +13,7 @@ use davit_runtime::job::{Event, Expect, Job, Load, Span};
 use davit_runtime::setup::{self, Workspace, machine_named};
 
 use super::exit::{Error, tell};
+use super::jobs::is_jobs_file;
 use super::output::is_dash;
 use super::values;
 
@@ -65,6 +66,12 @@ impl LoadOptions {
                 // A job may not name a pipe, which could hold up a batch for ever. A user at the command line may.
                 Err(LoadError::File(FileError { problem: FileProblem::Special, .. })) if self.confine.is_none() => {
                     loader.contents(path, &read_stream(path, File::open(path).map_err(Error::reading(path))?)?)
+                }
+                Err(LoadError::Source(_) | LoadError::NoMachine { .. }) if is_jobs_file(path) => {
+                    return Err(Error::Usage(format!(
+                        "{} holds jobs, not a program; `davit batch` runs them",
+                        path.display()
+                    )));
                 }
                 loaded => loaded,
             }

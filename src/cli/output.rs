@@ -4,6 +4,8 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Component, Path, PathBuf};
 
+use davit_frontend::kit::SourceMap;
+use davit_runtime::job::Load;
 use tempfile::TempPath;
 
 use super::exit::{Error, Exit};
@@ -89,6 +91,38 @@ pub fn keep_apart(output: &Path, input: &Path) -> Result<(), Error> {
     Ok(())
 }
 
+/// The files that a command must not write over: what it reads, and what it has promised to another output.
+#[derive(Clone, Debug)]
+pub struct Spared(Vec<PathBuf>);
+
+impl Spared {
+    /// This executable, and a program with what it includes.
+    pub fn program(path: Option<&Path>, map: &SourceMap) -> Spared {
+        let files = map.files().map(Path::new).chain(path).map(Path::to_owned);
+        Spared(files.chain(std::env::current_exe()).collect())
+    }
+
+    /// These too.
+    pub fn and<'a>(mut self, paths: impl IntoIterator<Item = &'a Path>) -> Spared {
+        self.0.extend(paths.into_iter().map(Path::to_owned));
+        self
+    }
+
+    /// The files among these too.
+    pub fn and_loads(self, loads: &[Load]) -> Spared {
+        self.and(loads.iter().filter_map(|load| if let Load::File { file, .. } = load { Some(&**file) } else { None }))
+    }
+
+    /// Finds out at once whether each output can be made, and would harm nothing.
+    pub fn check<'a>(mut self, outputs: impl IntoIterator<Item = &'a Path>) -> Result<(), Error> {
+        outputs.into_iter().try_for_each(|output| {
+            self.0.iter().try_for_each(|other| keep_apart(output, other))?;
+            self.0.push(output.to_owned());
+            NewFile::check(output)
+        })
+    }
+}
+
 fn real_path(path: &Path) -> PathBuf {
     let in_real_folder = |_| Ok(fs::canonicalize(folder_of(path))?.join(path.file_name().unwrap_or_default()));
     fs::canonicalize(path).or_else(in_real_folder).unwrap_or_else(|_: io::Error| path.to_owned())
@@ -141,6 +175,9 @@ fn open(path: &Path) -> io::Result<(Box<dyn Write>, Option<TempPath>)> {
         let writer: Box<dyn Write> =
             if is_dash(path) { Box::new(Stdout) } else { Box::new(File::options().append(true).open(path)?) };
         return Ok((writer, None));
+    }
+    if path.as_os_str().as_encoded_bytes().last().is_some_and(|&last| std::path::is_separator(last.into())) {
+        return Err(io::ErrorKind::IsADirectory.into());
     }
     // Made as any other file is, since a temporary file would be private to its owner.
     let create = |path: &Path| File::create_new(path);

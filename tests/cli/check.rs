@@ -19,7 +19,7 @@ fn bad_input_is_not_a_divergence() {
     let folder = Folder::with(&[("sum.asm", SUM), ("bad.fal", "MOV R0, 1\nHALT\n")]);
     folder.davit("check bad.fal").exits(2).tells("bad.fal:2:1");
     folder.davit("check sum.asm --set Z=1").exits(2).tells("`Z` is not a register");
-    folder.davit("check sum.asm --without magic").exits(2).tells("the passes are inline");
+    folder.davit("check sum.asm --without magic").exits(2).tells("possible values: inline");
     folder.davit("check sum.asm --dialects --engine jit").exits(2);
     folder.davit("check absent.jsonl").exits(2).tells("absent.jsonl");
 }

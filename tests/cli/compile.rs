@@ -49,6 +49,7 @@ fn code_that_a_load_replaces_and_other_settings_still_run_correctly() {
     for (options, sum) in [("", 5050), ("--load 0=xor.bin", 100), ("--dialect original --steps-per-ms 5", 5050)] {
         assert_eq!(execute(&folder, &format!("sum --set B=100 --json {options}")).exits(0).json()["regs"]["A"], sum);
     }
+    execute(&folder, "sum --set B=5000 --steps-per-ms 10000 --stats").tells("native:        100.0%");
     execute(&folder, "sum -m fal").exits(2).tells("a program for consolite");
 }
 
@@ -87,19 +88,21 @@ fn an_object_is_for_the_architecture_asked_for_and_its_header_has_the_labels() {
 
 #[test]
 fn mistakes_are_named_and_nothing_is_written() {
-    let folder = Folder::with(&[("sum.asm", SUM)]);
+    let folder = Folder::with(&[("sum.asm", SUM), ("mine.h", "")]);
     for (arguments, message) in [
         ("-o sum.asm", "would overwrite"),
         ("-o out --target riscv64gc", "use `--emit obj`"),
         ("-o out --emit obj --target i686", "64-bit little-endian"),
         ("-o out --emit obj --target riscv64gc --target-cpu host", "is this computer"),
+        ("-o out --emit obj --target riscv64imac", "riscv64gc, not for"),
+        ("-o mine.o --emit obj", "mine.h is not a header that davit wrote"),
         ("-o out --name guest", "go with --emit obj"),
         ("-o out --emit obj --name a-b", "such as `a_b`"),
         ("-o out --train-set Q=1", "`Q`"),
     ] {
         folder.davit(&format!("compile sum.asm {arguments}")).exits(2).tells(message);
     }
-    assert_eq!((fs::read_dir(&folder.0).unwrap().count(), folder.read("sum.asm").as_str()), (1, SUM));
+    assert_eq!((fs::read_dir(&folder.0).unwrap().count(), folder.read("sum.asm").as_str()), (2, SUM));
 }
 
 #[test]

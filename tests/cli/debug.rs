@@ -174,10 +174,19 @@ fn a_register_can_be_watched_and_an_image_is_listed_by_address() {
 }
 
 #[test]
+fn a_script_may_have_a_byte_order_mark_and_a_due_interrupt_is_shown() {
+    let folder = Folder::with(&[("p.asm", "MOV handler q1\nINC x\nHLT\n#handler\nRET\n")]);
+    let ran = debug(&folder, "p.asm -m fml --event 1:irq=1", "\u{feff}step\r;break #handler;continue");
+    assert_eq!((stops(&ran), ran.stdout.matches("an interrupt comes first").count()), (vec![1, 1], 1), "{ran:?}");
+}
+
+#[test]
 fn a_bad_command_is_explained_and_the_session_goes_on() {
     let cases = [
         ("jump", "unknown command `jump`"),
         ("break nowhere", "`nowhere` is not a number, a label or a register"),
+        ("break nxt", "did you mean `next`?"),
+        ("break other.asm:3", "no file `other.asm`"),
         ("break 99", "no code at or after line 99"),
         ("break 0xffffffffff", "no instruction can be at"),
         ("mem -1", "-1 is not an address"),

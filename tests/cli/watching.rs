@@ -106,6 +106,36 @@ fn outputs_that_cannot_be_made_are_refused_before_the_run() {
 }
 
 #[test]
+fn no_output_takes_the_place_of_any_input() {
+    let files =
+        [("sum.asm", SUM), ("in.bin", "12"), ("keys.txt", "space 0"), ("p.asm", "#include \"i\""), ("i", "sig")];
+    let folder = Folder::with(&files);
+    folder.davit("asm sum.asm -o sum.bin").exits(0);
+    for arguments in [
+        "run sum.bin -m consolite --screenshot sum.bin",
+        "run sum.asm --load 0x100=in.bin --profile=in.bin",
+        "disasm p.asm -m v2mp -o i",
+        "compile sum.asm --train-load 0x100=in.bin -o in.bin",
+        "play sum.asm --record keys.txt",
+    ] {
+        folder.davit(arguments).exits(2).tells("would overwrite");
+    }
+    folder.pipe("screenshot sum.bin", "debug sum.bin -m consolite").tells("would overwrite");
+    files.iter().for_each(|&(name, text)| assert_eq!(folder.read(name), text));
+}
+
+#[test]
+fn slips_get_advice_that_fits_them() {
+    let folder =
+        Folder::with(&[("sum.asm", SUM), ("game.jsonl", r#"{"id": "a", "seed": 1}"#), ("none.asm", "; nothing")]);
+    folder.davit("run --trace out sum.asm").exits(2).tells("--trace=FILE");
+    folder.davit("compile sum.asm --set A=1 -o sum").exits(2).tells("--train-set");
+    folder.davit("run game.jsonl").exits(2).tells("`davit batch` runs them");
+    folder.davit("run none.asm -m consolite").exits(2).tells("the program is empty");
+    folder.davit("asm sum.asm -o absent/").exits(2).tells("cannot write absent/");
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn with_no_display_play_points_to_what_needs_none() {
     let folder = Folder::with(&[("sum.asm", SUM)]);

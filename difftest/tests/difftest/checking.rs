@@ -80,3 +80,11 @@ fn each_line_of_a_jobs_file_gets_its_own_verdict_in_order() {
     assert_eq!(summary, wanted);
     assert_eq!(verdicts[2].unmet, ["regs.R1: wanted 50, found 49"]);
 }
+
+#[test]
+fn a_loop_that_no_branch_can_take_may_still_be_jumped_into() {
+    // No remainder is below -5, so nothing but the computed jump leads to `unseen`, which is row 16.
+    let source = "MOV R1, 3|MOV R2, 0|head: MOD R3, R0, R1|ADD R6, R6, R2|CMP R3, -5|BN unseen|INC R0|CMP R0, 100|BN head|\
+                  TST R8|BZ again|HLT|again: MOV R8, 1|MOV R0, 0|CMP R0, 1|B R7|unseen: INC R2|B head";
+    crate::assert_gives("fal", source, json!({"set": {"R7": 16}}), json!({"regs": {"R2": 1, "R6": 100}}));
+}

@@ -65,6 +65,9 @@ pub struct Consolite;
 
 impl Hardware for Consolite {
     fn layout(&self, image: &Image, config: &Config) -> Result<Layout, SetupError> {
+        if image.bytes.is_empty() {
+            return Err(SetupError::EmptyImage);
+        }
         check_range("the size of an image in bytes", image.bytes.len() as u64, 1..=MEMORY_LEN as i128)?;
         check_range("`steps_per_ms`", steps_per_ms(config), 1..=u64::MAX.into())?;
         Ok(Layout {
@@ -80,6 +83,10 @@ impl Hardware for Consolite {
             stack: None,
             screen: Some(SCREEN),
         })
+    }
+
+    fn clock(&self, config: &Config) -> Option<u64> {
+        Some(steps_per_ms(config))
     }
 
     fn boot(&self, image: &Image, seed: u64, state: &mut State) {

@@ -29,6 +29,7 @@ pub use map::{Location, SourceLine, SourceMap};
 pub use render::Report;
 pub(crate) use render::headline;
 pub(crate) use source::{Source, Span, Word};
+pub use suggest::did_you_mean;
 pub(crate) use symbols::Symbols;
 pub(crate) use syntax::bare_image;
 pub use syntax::{ImageError, Syntax};

@@ -7,6 +7,11 @@ use super::text::quoted;
 /// Longer words are not typing mistakes, and comparing costs the square of the length.
 const LONGEST: usize = 64;
 
+/// A question about the one among `candidates` that `word` may be a slip for.
+pub fn did_you_mean<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<String> {
+    Suggester::new(true).did_you_mean(word, candidates)
+}
+
 /// Finds near misses, within a budget: many errors among many labels must not cost their product.
 #[derive(Debug)]
 pub(super) struct Suggester {

@@ -50,6 +50,9 @@ impl Hardware for V2mp {
         if image.base != 0 {
             return Err(SetupError::FixedBase(image.base));
         }
+        if image.bytes.is_empty() {
+            return Err(SetupError::EmptyImage);
+        }
         let code_len = even_size("the size of an image in bytes", Some(image.bytes.len() as u64), 2, 65536)?;
         let memory_len = even_size("`memory`", config.memory, 0, 65536)?;
         let stack_len = even_size("`stack`", config.stack, 0, 65534)?;

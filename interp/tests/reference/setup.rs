@@ -13,7 +13,7 @@ fn settings_are_refused_just_past_their_bounds() {
     let cases = [
         ("consolite", 0, 65536, none, ""),
         ("consolite", 0, 65537, none, "the size of an image in bytes must be 1 to 65536, not 65537"),
-        ("consolite", 0, 0, none, "must be 1 to 65536, not 0"),
+        ("consolite", 0, 0, none, "the program is empty"),
         ("consolite", 0, 4, Config { steps_per_ms: Some(0), ..none }, "`steps_per_ms` must be 1 to"),
         ("shorthand", 65535, 1, memory(0), ""),
         ("shorthand", 65535, 2, none, "an image of 2 cells at address 65535 does not fit in a memory of 65536 cells"),

@@ -10,7 +10,7 @@ pub(super) fn propagate(region: &mut Region, &Context { layout, .. }: &Context<'
     let mut flow = Flow { known: vec![None; region.blocks.len()], changed: vec![false; region.blocks.len()] };
     for entry in &region.entries {
         match &entry.assume {
-            Assume::Only(constants) => flow.meet(entry.block, constants),
+            Assume::Only(constants) | Assume::Sampled(constants) => flow.meet(entry.block, constants),
             Assume::Start => flow.meet(entry.block, &layout.empty_stacks()),
             Assume::Resumed => {}
         }
@@ -30,11 +30,16 @@ pub(super) fn propagate(region: &mut Region, &Context { layout, .. }: &Context<'
     }
     flow.settle(region, layout);
 
+    // What has been found ignores the blocks that cannot be reached, so they must not stay to become entries later.
+    let dead_ends: Vec<Option<u64>> =
+        region.iter().map(|(id, block)| flow.known[id.index()].is_none().then_some(block.pc)).collect();
     for (block, found) in region.blocks.iter_mut().zip(flow.known) {
+        block.cut_edges(|to| dead_ends[to.index()]);
         let new = found.into_iter().flatten().filter(|(reg, _)| block.known.iter().all(|(known, _)| known != reg));
         block.known.extend(new.collect::<Constants>());
         block.known.sort_unstable();
     }
+    region.sort();
 }
 
 struct Flow {

@@ -30,6 +30,7 @@ pub fn optimise(region: &mut Region, cx: &Context<'_>, observe: &mut dyn FnMut(P
     let mut pipeline = Pipeline { region, cx, observe };
     pipeline.simplify();
     pipeline.run(Pass::Constants, constants::propagate);
+    pipeline.region.drop_samples();
     pipeline.run(Pass::Thread, |region, cx| grow::join(region, cx, Growth::Threads));
     pipeline.simplify();
     pipeline.run(Pass::Select, |region, cx| {

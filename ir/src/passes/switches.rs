@@ -47,15 +47,36 @@ impl Pass {
         ]
     };
 
-    /// The pass that [`Display`](fmt::Display) gives this name.
+    /// What users call it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Pass::Inline => "inline",
+            Pass::Guess => "guess",
+            Pass::Fold => "fold",
+            Pass::Forward => "forward",
+            Pass::Dead => "dead",
+            Pass::Constants => "constants",
+            Pass::Thread => "thread",
+            Pass::Select => "select",
+            Pass::Paths => "paths",
+            Pass::Unroll => "unroll",
+            Pass::Bounds => "bounds",
+            Pass::Watch => "watch",
+            Pass::Sink => "sink",
+            Pass::Stores => "stores",
+            Pass::Registers => "registers",
+        }
+    }
+
+    /// The pass with this name.
     pub fn named(name: &str) -> Option<Pass> {
-        Pass::ALL.into_iter().find(|pass| pass.to_string() == name)
+        Pass::ALL.into_iter().find(|pass| pass.name() == name)
     }
 }
 
 impl fmt::Display for Pass {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&format!("{self:?}").to_lowercase())
+        f.write_str(self.name())
     }
 }
 

@@ -1,9 +1,12 @@
 //! Where a program has been.
 
-use crate::{Odds, RegSet};
+use crate::{Constants, Odds, RegSet};
 
 /// The most successors that are kept for one instruction.
 const MAX_TARGETS: usize = 512;
+
+/// The most samples of the registers that are kept.
+const MAX_SAMPLES: usize = 256;
 
 const NOWHERE: u32 = u32::MAX;
 
@@ -14,6 +17,8 @@ pub struct Profile {
     /// By address: one more than the place in `sites`, or 0.
     places: Vec<u32>,
     sites: Vec<Site>,
+    /// What the registers held where a trace began in unknown code.
+    samples: Vec<(u64, Constants)>,
 }
 
 /// One instruction.
@@ -83,7 +88,7 @@ impl Profile {
 
     /// An empty profile that ignores addresses from `limit` up.
     pub fn new(limit: u32) -> Profile {
-        Profile { limit, places: Vec::new(), sites: Vec::new() }
+        Profile { limit, places: Vec::new(), sites: Vec::new(), samples: Vec::new() }
     }
 
     /// Counts the edges of a trace: the addresses of instructions in the order run.
@@ -95,6 +100,18 @@ impl Profile {
                 _ => self.record_turn(pair[0], pair[1]),
             }
         }
+    }
+
+    /// Notes the registers at the start of a trace, which is yet to be recorded. If no edge is ever seen to lead there,
+    /// they are all that says what the program has set up before.
+    pub fn sample(&mut self, pc: u64, regs: Constants) {
+        if self.site(pc).is_none() && self.samples.len() < MAX_SAMPLES {
+            self.samples.push((pc, regs));
+        }
+    }
+
+    pub(super) fn sample_at(&self, pc: u64) -> Option<&Constants> {
+        self.samples.iter().find(|&&(at, _)| at == pc).map(|(_, regs)| regs)
     }
 
     fn record_turn(&mut self, from: u32, to: u32) {

@@ -77,7 +77,8 @@ impl Plan {
             let assume = match pc {
                 _ if part.entries.contains(&pc) => Assume::Only(arrivals.at(pc)),
                 _ if pc == start => Assume::Start,
-                _ => Assume::Resumed,
+                _ if profile.site(pc).is_some_and(|site| site.entry) => Assume::Resumed,
+                _ => profile.sample_at(pc).cloned().map_or(Assume::Resumed, Assume::Sampled),
             };
             Entry { block, assume }
         };

@@ -87,10 +87,11 @@ impl BlockLowerer<'_, '_> {
             Op::Scale(..) | Op::PrintList(_) => unreachable!("a plan defers such instructions"),
 
             _ if demand < Demand::MainPath => {}
+            Op::Compare(..) if demand == Demand::Shared => inst.op.for_each_operand(|operand| _ = self.value(operand)),
             // These are made anew at each use, where Cranelift can merge them into the instruction that uses them.
             Op::Const(_) | Op::Compare(..) => {}
             // An offset often ends up in an address, and then needs no instruction.
-            Op::Binary(BinOp::Add, _, offset) if self.insts.constant(offset).is_some() => {}
+            Op::Binary(BinOp::Add, _, offset) if self.insts.constant(offset).is_some() && demand != Demand::Shared => {}
             Op::Get(reg) => {
                 let value = if self.is_born_wide[result.index()] { self.f.load_home_wide(reg) } else { self.held(reg) };
                 self.define(result, value);

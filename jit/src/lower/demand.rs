@@ -16,6 +16,8 @@ pub(super) enum Demand {
     Nobody,
     SideEdges,
     MainPath,
+    /// Only side edges, but it is too much work for each to repeat.
+    Shared,
 }
 
 /// The demand for each operation of `block`.
@@ -77,7 +79,7 @@ pub(super) fn of(id: BlockId, block: &Block, targets: &[Target], all: RegSet) ->
             let mut cost = 1;
             inst.op.for_each_operand(|value| cost += costs[value.index()]);
             if cost > MAX_EDGE_COST {
-                demands[place] = Demand::MainPath;
+                demands[place] = Demand::Shared;
             } else {
                 costs[place] = cost;
             }

@@ -91,6 +91,14 @@ impl BlockLowerer<'_, '_> {
         let Target { block, convention, .. } = self.f.targets[to.index()];
         self.make_lazy_stores();
         let (pc, held) = (self.f.region.block(to).pc, self.ranges.registers(self.insts));
+        for &(reg, number) in &self.f.region.block(to).known {
+            // The block will rely on the constant, so its home must agree even if a pass is wrong.
+            let is_shown = matches!(self.regs[reg.index()], Held::Constant(held) if held == number);
+            if !is_shown && held.get(reg).and_then(Range::constant) != Some(number) {
+                self.regs[reg.index()] = Held::Constant(number);
+                self.at_home.remove(reg);
+            }
+        }
         if convention.is_guarded {
             self.guard(to, &held);
         } else if to > self.id {

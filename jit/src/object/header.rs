@@ -10,6 +10,9 @@ use super::driver::DETAIL;
 use super::{Embedding, Naming, Outcome, fault_code};
 use crate::compiler::Compiler;
 
+/// How every header begins.
+pub const HEADER_START: &str = "/* A guest compiled by davit";
+
 /// The start of every name in an object and its header: a C identifier that is not reserved.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Prefix(String);

@@ -19,7 +19,7 @@ use cranelift_object::{ObjectBuilder, ObjectModule};
 use davit_ir::{Block, Reg, State, Stop};
 
 use self::emit::Emitter;
-pub use self::header::Prefix;
+pub use self::header::{HEADER_START, Prefix};
 use self::tables::Tables;
 use crate::compiler::{CompileError, Compiled, Compiler};
 

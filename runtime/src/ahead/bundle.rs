@@ -90,7 +90,7 @@ impl Bundle {
         let target = |config| Target::new(machine, Arc::new(image.clone()), config).map_err(JobError::from);
         let (compiled, wanted) = (target(self.config)?, target(config)?);
         // Sizes reach the code only through the layout, where a default is the same as its value.
-        let rest = |config| Config { memory: None, stack: None, ..config };
+        let rest = |config: Config| (config.dialect, machine.hardware.clock(&config));
         let cache = match compiled.layout == wanted.layout && rest(self.config) == rest(config) {
             true => self.code.into_cache(wanted, options)?,
             false => CodeCache::new(wanted, options),

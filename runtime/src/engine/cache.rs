@@ -16,11 +16,17 @@ use super::translate::{Translation, Translator};
 
 /// Compiling waits for [`Options::hot_steps`] for each so many instructions, which keeps its cost to a small part of the
 /// time spent interpreting. Another thread disturbs a guest much less than its own does.
-const INSTRUCTIONS_PER_WAIT: u64 = 8;
-const INSTRUCTIONS_PER_WAIT_IN_BACKGROUND: u64 = 256;
+const INSTRUCTIONS_PER_WAIT: u64 = 40;
+const INSTRUCTIONS_PER_WAIT_IN_BACKGROUND: u64 = 1000;
 
-/// The wait doubles with every few rounds of compiling, up to this many times.
+/// A program that has been compiled once is known to run long, and waits this many times less.
+const SOONER_AGAIN: u64 = 4;
+
+/// That wait doubles with every few rounds of compiling, up to this many times.
 const MAX_DOUBLINGS: u32 = 7;
+
+/// As much as a main thread has, where the same code is compiled without `background`.
+const COMPILER_STACK: usize = 8 << 20;
 
 /// Held by the one thread that compiles in the background, for whichever program. More would slow the guests down.
 static BACKGROUND: Mutex<()> = Mutex::new(());
@@ -116,6 +122,12 @@ impl CodeCache {
         Arc::clone(&lock(&self.shared).table)
     }
 
+    /// Hears that a guest begins to trace after running unwatched.
+    pub(super) fn sample(&self, state: &State) {
+        let regs = state.layout().regs().map(|reg| (reg, state.header().regs[reg.index()])).collect();
+        lock(&self.shared).knowledge.profile.sample(state.pc(), regs);
+    }
+
     /// Takes in what a guest has seen while it used `table`, and compiles if that is due. `heat` is in steps.
     pub(super) fn report(
         self: &Arc<Self>,
@@ -137,7 +149,12 @@ impl CodeCache {
         shared.heat = shared.heat.saturating_add(heat);
 
         let sites = shared.knowledge.profile.sites();
-        let wait = self.options.hot_steps.saturating_mul(1 << (shared.rounds / 3).min(MAX_DOUBLINGS));
+        let wait = match shared.rounds {
+            0 => self.options.hot_steps,
+            rounds => {
+                self.options.hot_steps.div_ceil(SOONER_AGAIN).saturating_mul(1 << (rounds / 3).min(MAX_DOUBLINGS))
+            }
+        };
         if shared.is_compiling || shared.heat < wait || !matches!(self.options.engine, Engine::Auto | Engine::Jit) {
             return;
         }
@@ -157,10 +174,11 @@ impl CodeCache {
         if is_stale && in_background {
             let width = self.target.layout.space(Layout::MEMORY).cell.bytes();
             let (cache, code) = (Arc::clone(self), Code::of(state).into_owned(end_of_code * width));
-            let spawned = std::thread::Builder::new().name("compiler".into()).spawn(move || {
-                let _turn = lock(&BACKGROUND);
-                cache.compile_stale(&code);
-            });
+            let spawned =
+                std::thread::Builder::new().name("compiler".into()).stack_size(COMPILER_STACK).spawn(move || {
+                    let _turn = lock(&BACKGROUND);
+                    cache.compile_stale(&code);
+                });
             if spawned.is_ok() {
                 return;
             }

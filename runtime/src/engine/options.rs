@@ -55,7 +55,7 @@ impl Options {
         Options {
             engine,
             background: true,
-            hot_steps: if engine == Engine::Jit { 20_000 } else { 200_000 },
+            hot_steps: if engine == Engine::Jit { 80_000 } else { 1_000_000 },
             max_part: Partition::MAX_PART,
             passes: Passes::ALL,
             verify: false,

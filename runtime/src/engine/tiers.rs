@@ -36,13 +36,13 @@ const MAX_SETBACKS: usize = 256;
 /// and while it is negative the plain interpreter runs alone. So no program is much slower than on that.
 mod balance {
     /// What a guest starts with, and the most that it can save up.
-    pub const MAX: i64 = 100_000;
+    pub const MAX: i64 = 80_000;
     /// The cost of going into native code and out again.
     pub const SWITCH: i64 = 12;
     /// The cost of starting and stopping the interpreter.
     pub const STINT: i64 = 8;
-    /// So many traced steps cost one more than plain ones.
-    pub const TRACED_PER_UNIT: u64 = 2;
+    /// The cost of tracing a step.
+    pub const TRACE: i64 = 1;
     /// So many plain steps earn the right to waste one.
     pub const PLAIN_PER_UNIT: u64 = 12;
     /// The plain steps that are run at a time.
@@ -161,7 +161,7 @@ impl Tiers {
             self.report(state);
             self.table = self.cache.table();
             self.matches = vec![Match::In(0); self.table.units.len()];
-            self.balance = self.balance.max(balance::MAX / 16);
+            self.balance = self.balance.max(balance::MAX / 8);
         }
     }
 
@@ -236,7 +236,7 @@ impl Tiers {
         self.trace
             .extend([state.pc().try_into().ok().filter(|_| stop.is_none()).unwrap_or(Profile::GAP), Profile::GAP]);
         let steps = state.steps() - before;
-        self.balance -= balance::STINT + (steps / balance::TRACED_PER_UNIT) as i64;
+        self.balance -= balance::STINT + steps as i64 * balance::TRACE;
         self.after_interpreting(steps);
         stop
     }
@@ -247,6 +247,9 @@ impl Tiers {
         let stop = self.reference.run(state, &self.cache.target().config, budget.min(balance::REST));
         let steps = state.steps() - before;
         self.balance += steps.div_ceil(balance::PLAIN_PER_UNIT) as i64;
+        if self.balance >= 0 && stop.is_none() {
+            self.cache.sample(state);
+        }
         self.after_interpreting(steps);
         stop
     }

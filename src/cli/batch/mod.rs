@@ -1,6 +1,5 @@
 //! `davit batch`.
 
-pub mod inputs;
 mod progress;
 
 use std::io::{self, IsTerminal};
@@ -11,9 +10,9 @@ use clap::Args;
 use davit_runtime::batch::{self, BatchError, Reports, Results, Shard, Summary, Wanted};
 use davit_runtime::job::{Job, Load};
 
-use self::inputs::Jobs;
 use self::progress::Progress;
 use super::exit::{Error, Exit, style, tell};
+use super::jobs::Jobs;
 use super::options::{EngineOptions, GuestOptions, LoadOptions, MachineOptions, ResultOptions};
 use super::output::{self, NewFile, Stdout, path_between};
 use super::{figures, interrupt};

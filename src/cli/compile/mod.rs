@@ -2,12 +2,14 @@
 
 pub mod standalone;
 
+use std::fs;
+use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 use davit_frontend::kit::SourceMap;
 use davit_frontend::{Config, Program};
-use davit_jit::object::{Naming, Prefix};
+use davit_jit::object::{HEADER_START, Naming, Prefix};
 use davit_jit::{Compiler, Platform};
 use davit_runtime::ahead::{self, Bundle, Trained};
 use davit_runtime::engine::{Engine, Options};
@@ -15,7 +17,7 @@ use davit_runtime::engine::{Engine, Options};
 use super::ahead::{Cpu, TrainingOptions};
 use super::exit::{Error, Exit};
 use super::options::{LoadOptions, MachineOptions};
-use super::output::{self, NewFile};
+use super::output::{self, NewFile, Spared};
 use super::values;
 
 const EXAMPLES: &str = "\
@@ -37,7 +39,7 @@ pub struct Compile {
     #[arg(long, value_enum, default_value = "exe")]
     emit: Emit,
     /// The platform of an object: x86_64, aarch64 or riscv64gc, or a whole triple [default: this one]
-    #[arg(long, value_name = "TRIPLE")]
+    #[arg(long, value_name = "TRIPLE", value_hint = clap::ValueHint::Other)]
     target: Option<Platform>,
     /// The processors that it must run on [default: host for an executable, baseline for an object]
     #[arg(long, value_enum, value_name = "CPU")]
@@ -74,6 +76,9 @@ fn prefix(text: &str) -> Result<Prefix, String> {
 
 impl Compile {
     pub fn execute(self) -> Result<Exit, Error> {
+        if output::is_dash(&self.output) && io::stdout().is_terminal() {
+            return Err(Error::Usage("machine code is not for a terminal; name a file with -o".into()));
+        }
         let platform = self.target.clone().unwrap_or(Platform::HOST);
         let (cpu, header) = match self.emit {
             Emit::Exe => self.check_executable(&platform).map(|()| (Cpu::Host, None))?,
@@ -81,11 +86,8 @@ impl Compile {
         };
         let compiler = self.target_cpu.unwrap_or(cpu).compiler(&platform)?;
         let program = self.load.program(&self.program)?;
-        for path in header.iter().chain([&self.output]) {
-            let sources = program.map.files().map(Path::new).chain([&*self.program]);
-            sources.chain(self.training.files()).try_for_each(|input| output::keep_apart(path, input))?;
-            NewFile::check(path)?;
-        }
+        let outputs = header.as_deref().into_iter().chain([&*self.output]);
+        Spared::program(Some(&self.program), &program.map).and_loads(self.training.loads()).check(outputs)?;
 
         let trained = self.training.train(&program, &self.load, &self.machine, Options::new(Engine::Auto))?;
         let program = if self.strip { Program { map: SourceMap::default(), ..program } } else { program };
@@ -116,6 +118,11 @@ impl Compile {
     fn header_path(&self) -> Result<PathBuf, Error> {
         let is_file = !output::is_dash(&self.output) && !self.output.starts_with("/dev");
         let beside = is_file.then(|| self.output.with_extension("h"));
+        let is_foreign = |path: &&PathBuf| fs::read(path).is_ok_and(|old| !old.starts_with(HEADER_START.as_bytes()));
+        if let Some(path) = beside.as_ref().filter(|_| self.header.is_none()).filter(is_foreign) {
+            let path = path.display();
+            return Err(Error::Usage(format!("{path} is not a header that davit wrote; name one with --header")));
+        }
         let is_apart = |path: &PathBuf| *path != self.output && !output::is_same_file(path, &self.output);
         let header = self.header.clone().or(beside).filter(is_apart);
         header.ok_or_else(|| Error::Usage("the header needs a file of its own; name one with --header".into()))
@@ -153,12 +160,12 @@ fn describe(config: &Config) -> String {
 }
 
 /// Lets those run a file who may read it.
-fn make_executable(path: &Path) -> std::io::Result<()> {
+fn make_executable(path: &Path) -> io::Result<()> {
     #[cfg(unix)]
     if !output::is_dash(path) && path.is_file() {
         use std::os::unix::fs::PermissionsExt;
         let mode = path.metadata()?.permissions().mode();
-        std::fs::set_permissions(path, std::fs::Permissions::from_mode(mode | (mode & 0o444) >> 2))?;
+        fs::set_permissions(path, fs::Permissions::from_mode(mode | (mode & 0o444) >> 2))?;
     }
     Ok(())
 }

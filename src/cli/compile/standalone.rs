@@ -54,7 +54,7 @@ impl Standalone {
             Ok((program, Workspace::new(Path::new(""), self.confine.as_deref())?.guest(cache, &job)?))
         };
         let (program, guest) = start().map_err(|error| self.run.refuse(&job, error))?;
-        self.run.run(guest, &job, &program.map)
+        self.run.run(guest, &job, None, &program.map)
     }
 
     fn config(&self, job: &Job, compiled: Config) -> Config {

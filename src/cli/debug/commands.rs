@@ -33,18 +33,18 @@ const fn command(verb: Verb, name: &'static str, arguments: &'static str, does: 
 
 /// A shortened name means the first command that starts with it.
 pub const COMMANDS: &[Command] = &[
-    command(Verb::Break, "break", "[PLACE]", "Stop before an instruction. Alone, list all breakpoints and watchpoints"),
-    command(Verb::Watch, "watch", "ADDR [LEN] | REG", "Stop after a word of memory, LEN cells or a register changes"),
-    command(Verb::Delete, "delete", "[NUMBER...]", "Remove these breakpoints and watchpoints, or all"),
+    command(Verb::Break, "break", "[PLACE]", "Stop before an instruction. Alone, list all stops"),
+    command(Verb::Watch, "watch", "ADDR [LEN] | REG", "Stop after a word, LEN cells or a register changes"),
+    command(Verb::Delete, "delete", "[NUMBER...]", "Remove these stops, or all"),
     command(Verb::Step, "step", "[N]", "Run one instruction, or N"),
-    command(Verb::Next, "next", "[N]", "Run one source line, or N, with any calls that it makes"),
+    command(Verb::Next, "next", "[N]", "Run one source line, or N, with its calls"),
     command(Verb::Finish, "finish", "", "Run until this routine returns"),
-    command(Verb::Continue, "continue", "", "Run at full speed until something stops it. Ctrl-C does"),
+    command(Verb::Continue, "continue", "", "Run at full speed, until a stop or Ctrl-C"),
     command(Verb::Back, "back", "[N]", "Undo one instruction, or N"),
     command(Verb::Regs, "regs", "[REG...]", "Show these registers, or all and the stack"),
     command(Verb::Mem, "mem", "ADDR [LEN]", "Show memory"),
     command(Verb::Set, "set", "REG VALUE | ADDR VALUE...", "Change a register, the pc, or cells of memory"),
-    command(Verb::List, "list", "[PLACE]", "Show the source around the pc or a place, or else the instructions"),
+    command(Verb::List, "list", "[PLACE]", "Show the code around the pc or a place"),
     command(Verb::Screenshot, "screenshot", "FILE.png", "Save the screen (Consolite)"),
     command(Verb::Help, "help", "[COMMAND]", "Show this"),
     command(Verb::Quit, "quit", "", "Leave. Ctrl-D does too"),
@@ -52,8 +52,10 @@ pub const COMMANDS: &[Command] = &[
 
 const NOTES: &str = "\
 PLACE is a label, a line (12 or FILE:12), or an address (0x10, *16 or loop+4).
-ADDR and VALUE are sums of numbers, labels and registers, such as SP-2. [A] is the address in A, and $A is always the
-register. Names can be shortened, as in b, s, n and c. At a terminal, an empty line repeats a command that moves.";
+ADDR and VALUE are sums of numbers, labels and registers, such as SP-2.
+[A] is the address in A, and $A is always the register.
+Names can be shortened, as in b, s, n and c.
+At a terminal, an empty line repeats a command that moves.";
 
 impl Command {
     pub fn named(name: &str) -> Option<&'static Command> {

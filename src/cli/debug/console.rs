@@ -1,7 +1,8 @@
 //! Where commands come from: a terminal, with editing, history and completion, or a pipe.
 
-use std::io::{self, BufRead, IsTerminal};
+use std::io::{self, BufRead, BufReader, IsTerminal};
 
+use davit_frontend::kit::text;
 use rustyline::completion::Completer;
 use rustyline::error::ReadlineError;
 use rustyline::highlight::Highlighter;
@@ -16,14 +17,14 @@ const PROMPT: &str = "(davit) ";
 
 pub enum Console {
     Terminal(Box<Editor<Words, MemHistory>>),
-    Pipe,
+    Pipe(Box<dyn BufRead>),
 }
 
 impl Console {
     /// `names` are what arguments complete to.
     pub fn open(names: Vec<String>) -> io::Result<Console> {
         if !io::stdin().is_terminal() {
-            return Ok(Console::Pipe);
+            return Ok(Console::Pipe(Box::new(BufReader::new(text::decoding_reader(io::stdin())))));
         }
         let config = Config::builder().auto_add_history(true).completion_type(CompletionType::List).build();
         let history = MemHistory::with_config(&config);
@@ -38,10 +39,12 @@ impl Console {
 
     /// The next line, or `None` after the last.
     pub fn read(&mut self) -> io::Result<Option<String>> {
-        let Console::Terminal(editor) = self else {
-            let mut line = Vec::new();
-            let length = io::stdin().lock().read_until(b'\n', &mut line)?;
-            return Ok((length > 0).then(|| String::from_utf8_lossy(&line).into_owned()));
+        let editor = match self {
+            Console::Terminal(editor) => editor,
+            Console::Pipe(pipe) => {
+                let mut line = Vec::new();
+                return Ok((pipe.read_until(b'\n', &mut line)? > 0).then(|| text::decode_line(&line).into_owned()));
+            }
         };
         loop {
             match editor.readline(PROMPT) {

@@ -116,7 +116,7 @@ impl Debugger {
     ///
     /// Native code does not say when it calls, so a copy of the guest goes ahead on the interpreter to find the step.
     /// The guest itself follows to that exact limit, and stops for its breakpoints and watchpoints on the way.
-    pub fn run_until(&mut self, is_there: impl Fn(u64, i64) -> bool, print: Printer<'_>) -> Pause {
+    pub fn run_until(&mut self, mut is_there: impl FnMut(u64, i64) -> bool, print: Printer<'_>) -> Pause {
         let mut scout = Guest::new(Arc::clone(&self.free_code), 0);
         scout.restore(&self.guest.snapshot());
         self.follower.restart();
@@ -126,7 +126,7 @@ impl Debugger {
             while end.is_none() && found.is_none() {
                 end = self.follower.advance(&mut scout, limit, |hop| {
                     depth += hop.nesting;
-                    found = found.or((hop.from.is_some() && is_there(hop.to, depth)).then_some(hop.steps));
+                    found = found.or_else(|| (hop.from.is_some() && is_there(hop.to, depth)).then_some(hop.steps));
                 });
                 scout.state_mut().output_mut().clear();
             }
@@ -148,7 +148,7 @@ impl Debugger {
         self.replay_to(steps);
     }
 
-    pub fn is_interrupted(&self) -> bool {
+    fn is_interrupted(&self) -> bool {
         self.interrupted.load(Ordering::Relaxed)
     }
 

@@ -27,7 +27,7 @@ use super::exit::style::{BAD, DIM};
 use super::exit::{Error, Exit, tell};
 use super::interrupt;
 use super::options::{EngineOptions, GuestOptions, LoadOptions, MachineOptions};
-use super::output;
+use super::output::{self, Spared};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -70,7 +70,8 @@ impl DebugCommand {
                 program.machine.name
             )])?;
         }
-        converse(Session { debugger, map: &program.map }, console).map(|()| Exit::Success)
+        let spared = Spared::program(Some(&self.program), &program.map).and_loads(&self.guest.load);
+        converse(Session { debugger, map: &program.map, spared }, console).map(|()| Exit::Success)
     }
 }
 

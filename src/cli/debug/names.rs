@@ -1,6 +1,6 @@
 //! What the user's words mean: numbers, labels, registers and places in the code.
 
-use davit_frontend::kit::SourceMap;
+use davit_frontend::kit::{SourceMap, did_you_mean};
 use davit_ir::{Reg, Role};
 use davit_runtime::guest::Guest;
 
@@ -44,9 +44,7 @@ impl Names<'_> {
         bounds.windows(2).try_fold(0i64, |total, bounds| {
             let signed = &sum[bounds[0]..bounds[1]];
             let name = signed.strip_prefix(['+', '-']).unwrap_or(signed);
-            let term = self
-                .term(name)
-                .ok_or_else(|| Refusal::UnknownName(if name.is_empty() { word } else { name }.into()))?;
+            let term = self.term(name).ok_or_else(|| self.unknown(if name.is_empty() { word } else { name }))?;
             Ok(if signed.starts_with('-') { total.wrapping_sub(term) } else { total.wrapping_add(term) })
         })
     }
@@ -54,9 +52,25 @@ impl Names<'_> {
     fn term(&self, word: &str) -> Option<i64> {
         let state = self.guest.state();
         (values::number(word).ok())
-            .or_else(|| self.map.label(word).map(|address| address as i64))
+            // Some machines write a label with a mark before it.
+            .or_else(|| {
+                [word, word.trim_start_matches([':', '#'])].into_iter().find_map(|it| Some(self.map.label(it)? as i64))
+            })
             .or_else(|| self.register(word).map(|reg| state.reg(reg)))
             .or_else(|| self.is_pc(word).then_some(state.pc() as i64))
+    }
+
+    fn unknown(&self, name: &str) -> Refusal {
+        let help = did_you_mean(name, self.map.labels().map(|(label, _)| label));
+        Refusal::UnknownName(name.to_owned(), help.map(|help| format!("; {help}")).unwrap_or_default())
+    }
+
+    /// Why there is no code for a word that [`Names::line`] accepts.
+    pub fn no_line(&self, word: &str) -> Refusal {
+        match self.line(word) {
+            Some((Some(file), _)) if self.map.line(Some(file), 1).is_none() => Refusal::NoFile(file.to_owned()),
+            _ => Refusal::NoLine(word.to_owned()),
+        }
     }
 
     pub fn address(&self, word: &str) -> Result<u64, Refusal> {
@@ -81,7 +95,7 @@ impl Names<'_> {
     /// The addresses of a place in the code, of which there is at least one.
     pub fn place(&self, word: &str) -> Result<Vec<u64>, Refusal> {
         match self.line(word).map(|(file, number)| self.map.addresses_of_line(file, number)) {
-            Some(addresses) if addresses.is_empty() => Err(Refusal::NoLine(word.to_owned())),
+            Some(addresses) if addresses.is_empty() => Err(self.no_line(word)),
             Some(addresses) => Ok(addresses),
             None => Ok(vec![self.code_address(word)?]),
         }

@@ -13,14 +13,16 @@ pub enum Refusal {
     Usage(String),
     #[error("{0}")]
     Number(String),
-    #[error("`{0}` is not a number, a label or a register")]
-    UnknownName(String),
+    #[error("`{0}` is not a number, a label or a register{1}")]
+    UnknownName(String, String),
     #[error("`{0}` is not a register")]
     UnknownRegister(String),
     #[error("{0} is not an address")]
     Negative(i64),
     #[error("there is no code at or after line {0}")]
     NoLine(String),
+    #[error("the program has no file `{0}`")]
+    NoFile(String),
     #[error("no instruction can be at {0}")]
     NoCode(String),
     #[error("there is no breakpoint or watchpoint {0}")]

@@ -15,7 +15,7 @@ use super::stops::Point;
 use super::view::{self, View};
 use crate::cli::exit::Error;
 use crate::cli::inspect::changes::Sample;
-use crate::cli::output::{self, NewFile};
+use crate::cli::output::{self, NewFile, Spared};
 use crate::cli::run::{screenshot, summary};
 use crate::cli::values;
 
@@ -29,6 +29,7 @@ type Lines = Result<Vec<String>, Refusal>;
 pub struct Session<'a> {
     pub debugger: Debugger,
     pub map: &'a SourceMap,
+    pub spared: Spared,
 }
 
 impl Session<'_> {
@@ -98,18 +99,15 @@ impl Session<'_> {
     }
 
     fn next(&mut self, lines: u64) -> Lines {
-        let map = self.map;
-        self.forwards(|debugger, print| {
-            for _ in 0..lines {
-                let rest = rest_of_line(map, debugger.guest().state().pc());
-                match debugger.run_until(|pc, depth| depth < 0 || (depth == 0 && !rest.contains(&pc)), print) {
-                    Pause::Arrived if debugger.is_interrupted() => return Pause::Interrupted,
-                    Pause::Arrived => {}
-                    pause => return pause,
-                }
+        let (map, mut left, mut level) = (self.map, lines, 0);
+        let mut rest = rest_of_line(map, self.debugger.guest().state().pc());
+        let is_there = move |pc, depth| {
+            if depth < level || (depth == level && !rest.contains(&pc)) {
+                (left, level, rest) = (left - 1, depth, rest_of_line(map, pc));
             }
-            Pause::Arrived
-        })
+            left == 0
+        };
+        self.forwards(|debugger, print| debugger.run_until(is_there, print))
     }
 
     fn back(&mut self, count: u64) -> Lines {
@@ -216,7 +214,7 @@ impl Session<'_> {
     fn list(&self, place: &str) -> Lines {
         Ok(match self.names().line(place) {
             Some((file, number)) => {
-                self.view().source_around(self.map.line(file, number).ok_or_else(|| Refusal::NoLine(place.to_owned()))?)
+                self.view().source_around(self.map.line(file, number).ok_or_else(|| self.names().no_line(place))?)
             }
             None => self.view().code_at(self.names().code_address(place)?),
         })
@@ -225,7 +223,7 @@ impl Session<'_> {
     fn screenshot(&self, path: &Path) -> Lines {
         let guest = self.debugger.guest();
         screenshot::require_screen("`screenshot`", guest)?;
-        self.map.files().try_for_each(|source| output::keep_apart(path, source.as_ref()))?;
+        self.spared.clone().check([path])?;
         NewFile::write(path, |file| screenshot::write(guest.state(), file))?;
         Ok(vec![format!("saved {}", path.display())])
     }

@@ -1,5 +1,6 @@
 //! What the debugger shows. Each function gives lines, with styles.
 
+use davit_frontend::EventKind;
 use davit_frontend::kit::{SourceLine, SourceMap};
 use davit_ir::Stop;
 use davit_runtime::batch::Printable;
@@ -62,6 +63,9 @@ impl View<'_> {
         });
         if !is_plain {
             lines.extend(now.map(|(text, _)| format!("        {MARGIN}={MARGIN:#} {text}")));
+        }
+        if self.guest.due_events().any(|kind| matches!(kind, EventKind::Irq(_))) {
+            lines.push(format!("        {MARGIN}={MARGIN:#} an interrupt comes first"));
         }
         lines.extend(before.into_iter().flat_map(|before| self.changes(before)));
         lines

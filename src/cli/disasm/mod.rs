@@ -15,7 +15,7 @@ use self::names::Names;
 use super::ahead::{Cpu, TrainingOptions};
 use super::exit::{Error, Exit};
 use super::options::{LoadOptions, MachineOptions};
-use super::output::{self, NewFile};
+use super::output::{NewFile, Spared};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -70,7 +70,7 @@ impl Disasm {
             return Err(Error::Usage("--unoptimised goes with --show ir".into()));
         }
         let program = self.load.program(&self.program)?;
-        output::keep_apart(&self.output, &self.program)?;
+        Spared::program(Some(&self.program), &program.map).and_loads(self.training.loads()).check([&*self.output])?;
         let text = if self.show == Show::Guest { program.disassemble() } else { self.compiled(&program)? };
         NewFile::write(&self.output, |file| file.write_all(text.as_bytes()))?;
         Ok(Exit::Success)

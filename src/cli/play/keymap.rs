@@ -36,7 +36,7 @@ impl Keymap {
     /// Reads lines of `KEYNAME INPUT`. Like the original, it skips any other line.
     pub fn parse(text: &str) -> (Keymap, Vec<UnknownKey<'_>>) {
         let (mut map, mut unknown) = (BTreeMap::new(), Vec::new());
-        for (line, text) in (1..).zip(text.trim_start_matches('\u{feff}').lines()) {
+        for (line, text) in (1..).zip(text.split(if text.contains('\n') { '\n' } else { '\r' })) {
             let mut words = text.split_whitespace();
             let (Some(name), Some(Ok(input))) = (words.next(), words.next().map(str::parse)) else { continue };
             match keys::named(name) {
@@ -74,5 +74,6 @@ mod tests {
         let (keymap, unknown) = Keymap::parse(text);
         assert_eq!(keymap.0, [(1, Space), (2, Space), (3, F12), (5, NumPad8), (6, Q)].into());
         assert_eq!(unknown, [UnknownKey { line: 9, name: "F13" }]);
+        assert_eq!(Keymap::parse("space\u{a0}0\rx 2\r").0.0, [(0, Space), (2, X)].into());
     }
 }

@@ -1,5 +1,6 @@
 //! Keys by their X11 keysym names, which keymap files use on every system.
 
+use davit_frontend::kit::did_you_mean;
 use minifb::Key::{self, *};
 
 #[rustfmt::skip]
@@ -36,4 +37,9 @@ pub fn named(name: &str) -> Option<Key> {
         [b'F', b'1'..=b'9', ..] => FUNCTIONS.get(name[1..].parse::<usize>().ok()? - 1).copied(),
         _ => OTHERS.iter().find(|(other, _)| *other == name).map(|&(_, key)| key),
     }
+}
+
+/// A question about the name that was probably meant.
+pub fn suggestion(name: &str) -> Option<String> {
+    did_you_mean(if name.eq_ignore_ascii_case("enter") { "return" } else { name }, OTHERS.iter().map(|&(name, _)| name))
 }

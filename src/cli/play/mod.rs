@@ -12,13 +12,13 @@ use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use clap::Args;
-use davit_frontend::kit::{Files, limits};
-use davit_frontend::{Program, consolite};
+use davit_frontend::kit::{Files, limits, text};
+use davit_frontend::{LoadError, Program, consolite};
 use davit_ir::Stop;
 use davit_runtime::batch::Printable;
 use davit_runtime::guest::End;
 use davit_runtime::job::{Code, Job, Load};
-use davit_runtime::setup;
+use davit_runtime::setup::{self, JobError};
 use minifb::Key;
 
 use self::game::Game;
@@ -30,7 +30,7 @@ use super::exit::{Error, Exit, tell};
 use super::figures::counted;
 use super::interrupt;
 use super::options::{EngineOptions, GuestOptions, LoadOptions, MachineOptions};
-use super::output::{self, NewFile};
+use super::output::{self, NewFile, Spared};
 use super::run::summary;
 
 const EXAMPLES: &str = "\
@@ -38,7 +38,8 @@ Keys without a keymap:
   inputs 0 to 8   space, Up, Left, Down, Right, W, A, S, D
   gamepad 0       arrows; B Y A X on K J L I; L R on U O; Select on right Shift; Start on Return
   gamepad 1       W A S D; B Y A X on G F H T; L R on R Y; Select on Q; Start on E
-Escape ends the game, unless the keymap uses it.
+Escape ends the game, unless the keymap uses it. A keymap may name the keys of a US keyboard and its keypad as
+X11 does, unshifted: a, 1, F12, space, Return, Shift_L, comma, KP_Add and so on.
 
 Examples:
   davit play bricks.asm
@@ -87,11 +88,8 @@ impl Play {
         let job = self.job(&program)?;
         let cache = setup::code_cache(&program, &job, self.engine.options())?;
         let mut game = Game::new(self.load.workspace(Path::new(""))?.guest(cache, &job)?, job);
-        if let Some(path) = &self.record {
-            let inputs = program.map.files().map(Path::new).chain([&*self.program]).chain(self.keymap.as_deref());
-            inputs.into_iter().try_for_each(|input| output::keep_apart(path, input))?;
-            NewFile::check(path)?;
-        }
+        let spared = Spared::program(Some(&self.program), &program.map).and_loads(&self.guest.load);
+        spared.and(self.keymap_file()).check(self.record.as_deref())?;
         let title = format!("{} - davit", Printable(&self.program.file_name().unwrap_or_default().to_string_lossy()));
         let mut window = Window::open(&title, self.scale.into())?;
 
@@ -147,10 +145,14 @@ impl Play {
 
     /// Only Consolite has a screen, so a bare image is taken to be for that.
     fn program(&self) -> Result<Program, Error> {
-        let machine = self.load.machine.clone().or_else(|| Some(consolite::MACHINE.name.to_owned()));
-        let program = LoadOptions { machine, ..self.load.clone() }.program(&self.program).or_else(|error| {
-            self.program.is_file().then(|| self.load.program(&self.program).ok()).flatten().ok_or(error)
-        })?;
+        let as_consolite = LoadOptions { machine: Some(consolite::MACHINE.name.to_owned()), ..self.load.clone() };
+        let is_bare =
+            !self.program.is_file() || self.program.extension().is_some_and(|it| it.eq_ignore_ascii_case("bin"));
+        let load = if is_bare && self.load.machine.is_none() { &as_consolite } else { &self.load };
+        let program = match load.program(&self.program) {
+            Err(Error::Job(JobError::Load(LoadError::Ambiguous { .. }))) => as_consolite.program(&self.program),
+            loaded => loaded,
+        }?;
         if *program.machine != consolite::MACHINE {
             let machine = program.machine.name;
             return Err(Error::Usage(format!("`play` needs a screen, and {machine} has none; try `davit run`")));
@@ -158,24 +160,22 @@ impl Play {
         Ok(program)
     }
 
+    fn keymap_file(&self) -> Option<&Path> {
+        self.keymap.as_deref().or(Some(Path::new(USUAL_KEYMAP)).filter(|usual| usual.is_file()))
+    }
+
     fn keymap(&self) -> Result<Keymap, Error> {
-        let path = match &self.keymap {
-            Some(path) => path,
-            None if Path::new(USUAL_KEYMAP).is_file() => {
-                tell(format_args!("using the keys in {USUAL_KEYMAP}"));
-                Path::new(USUAL_KEYMAP)
-            }
-            None => return Ok(Keymap::default()),
-        };
+        let Some(path) = self.keymap_file() else { return Ok(Keymap::default()) };
+        if self.keymap.is_none() {
+            tell(format_args!("using the keys in {USUAL_KEYMAP}"));
+        }
         let bytes = Files::default().read(path, limits::FILE)?;
-        let text = String::from_utf8_lossy(&bytes);
+        let text = text::decode(&bytes);
         let (keymap, unknown) = Keymap::parse(&text);
         for UnknownKey { line, name } in unknown {
-            tell(format_args!(
-                "{NOTICE}warning{NOTICE:#}: {}:{line}: unknown key `{}`",
-                path.display(),
-                Printable(name)
-            ));
+            let help = keys::suggestion(name).unwrap_or_else(|| "`davit play --help` says which there are".to_owned());
+            let (path, name) = (path.display(), Printable(name));
+            tell(format_args!("{NOTICE}warning{NOTICE:#}: {path}:{line}: unknown key `{name}`; {help}"));
         }
         if keymap.is_empty() {
             tell(format_args!("{NOTICE}warning{NOTICE:#}: {} has no line such as `space 0`", path.display()));

@@ -61,7 +61,7 @@ impl Run {
         let (program, guest) = start().map_err(|error| self.run.refuse(&job, error))?;
         let perf_map = self.perf_map.then(PerfMap::for_this_process).transpose()?;
         let cache = Arc::clone(guest.executor().cache());
-        let exit = self.run.run(guest, &job, &program.map)?;
+        let exit = self.run.run(guest, &job, Some(&self.program), &program.map)?;
         if let Some(mut perf_map) = perf_map {
             let name = self.program.file_name().unwrap_or_default().to_string_lossy();
             perf_map.update(&cache, &name, &program.map)?;

@@ -16,7 +16,7 @@ use super::{screenshot, summary};
 use crate::cli::exit::{Error, Exit, style, tell};
 use crate::cli::interrupt;
 use crate::cli::options::{GuestOptions, ResultOptions};
-use crate::cli::output::{self, NewFile};
+use crate::cli::output::{self, NewFile, Spared};
 
 /// The options that apply once a program is loaded and its settings are fixed.
 #[derive(Clone, Debug, Args)]
@@ -60,11 +60,15 @@ impl RunOptions {
     }
 
     /// Runs a guest that was prepared for `job` to its end or to Ctrl-C, and reports on it.
-    pub fn run(&self, mut guest: Guest, job: &Job, map: &SourceMap) -> Result<Exit, Error> {
-        let observers =
-            self.check_outputs(&guest, map).and_then(|()| self.observers.start(&guest, map, job.max_steps.is_some()));
+    pub fn run(&self, mut guest: Guest, job: &Job, path: Option<&Path>, map: &SourceMap) -> Result<Exit, Error> {
+        let spared = Spared::program(path, map).and_loads(job.load.as_deref().unwrap_or_default());
+        let observers = self
+            .check_outputs(&guest, spared)
+            .and_then(|()| self.observers.start(&guest, map, job.max_steps.is_some()));
         let mut observers = observers.map_err(|error| self.refuse(job, error))?;
-        let interrupted = interrupt::catch();
+        // `timeout` is a natural way to end a game that is being filmed, and the film should still be saved.
+        let has_files = self.outputs().any(|path| !output::is_special(path));
+        let interrupted = if has_files { interrupt::catch_termination() } else { interrupt::catch() };
         let (mut kept, mut last_printed) = (Output::default(), None);
         let began = Instant::now();
         let end = loop {
@@ -102,17 +106,14 @@ impl RunOptions {
     }
 
     /// Finds out before a long run whether its files can be written, and would harm nothing.
-    fn check_outputs(&self, guest: &Guest, map: &SourceMap) -> Result<(), Error> {
+    fn check_outputs(&self, guest: &Guest, spared: Spared) -> Result<(), Error> {
         if self.screenshot.is_some() {
             screenshot::require_screen("--screenshot", guest)?;
         }
         if self.json && self.outputs().any(output::is_dash) {
             return Err(Error::Usage("with --json, nothing else can go to standard output".to_owned()));
         }
-        self.outputs().enumerate().try_for_each(|(index, path)| {
-            let mut others = map.files().map(Path::new).chain(self.outputs().take(index));
-            others.try_for_each(|other| output::keep_apart(path, other)).and_then(|()| NewFile::check(path))
-        })
+        spared.check(self.outputs())
     }
 
     fn print(&self, guest: &Guest, outcome: &Outcome, map: &SourceMap, last_printed: Option<u8>) -> Result<(), Error> {

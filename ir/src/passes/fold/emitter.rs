@@ -65,6 +65,11 @@ impl Emitter {
         }
     }
 
+    /// The value of a condition, if what has been learnt since it was computed settles it.
+    pub fn decided(&self, cond: Value) -> Option<u64> {
+        if self.simplify { self.ranges.revised(&self.insts, cond).constant() } else { self.constant(cond) }
+    }
+
     /// Notes that from here on `cond` is `truth`.
     pub fn assume(&mut self, cond: Value, truth: bool) {
         if !self.simplify {

@@ -125,7 +125,7 @@ impl<'a> Folder<'a> {
                 return Ok(());
             }
             Op::Branch(cond, edge, odds) => {
-                match self.values.constant(cond) {
+                match self.values.decided(cond) {
                     Some(0) => {}
                     Some(_) => return Err(edge),
                     None => {

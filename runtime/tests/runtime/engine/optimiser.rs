@@ -41,7 +41,9 @@ fn flags_that_are_overwritten_are_not_computed() {
 
 #[test]
 fn a_register_set_before_a_loop_is_a_constant_in_it() {
-    assert_eq!(counts(Pass::Constants, "shorthand", "lc r1 3|again:|add r0 r0 r1|b again", "get r1"), [0, 1]);
+    let others = Passes::ALL.without(Pass::Bounds);
+    let reads = |passes| optimised("shorthand", "lc r1 3|again:|add r0 r0 r1|b again", passes).contains("get r1");
+    assert_eq!([others, others.without(Pass::Constants)].map(reads), [false, true]);
 }
 
 #[test]
@@ -92,4 +94,29 @@ fn neighbouring_stores_share_a_check_and_a_fixed_one_needs_none() {
 #[test]
 fn a_result_that_is_popped_at_once_is_never_stored() {
     assert_eq!(counts(Pass::Stores, "fml", "#again|XOR x y|MOV s x|JMP again", "  store"), [0, 1]);
+}
+
+#[test]
+fn a_loop_that_tests_its_index_needs_no_other_check_of_it() {
+    let source = "outer: MOV R1, 0|inner: LOAD R2, [R1]|INC R1|CMP R1, 200|BN inner|B outer";
+    let [with, without] = counts(Pass::Bounds, "fal", source, "defer");
+    assert!(with == 0 && without > 0, "{with} {without}");
+}
+
+#[test]
+fn a_run_of_pushes_shares_one_check() {
+    let source = "MOV R2, 99|again: LOAD SP, [200]|ADD SP, SP, R2|PUSH R1|PUSH R1|PUSH R1|B again";
+    assert_eq!(counts(Pass::Bounds, "fal", source, "defer"), [1, 3]);
+}
+
+#[test]
+fn a_long_chain_that_only_exits_need_is_computed_once() {
+    let code_bytes = |groups| {
+        let group = "ALU R0,R0,R1,0,11,1,0,1|ALU R0,R0,R1,7,11,1,0,1|LOAD R2,[R2]|";
+        let source = format!("again:|{}MOV R0, 0|B again", group.repeat(groups));
+        let mut guest = Executor::new(cache("fal", &source, options()), 0);
+        run(&mut guest, 20_000);
+        guest.stats().code_bytes
+    };
+    assert!((1..=5 * code_bytes(50)).contains(&code_bytes(200)));
 }

@@ -96,3 +96,26 @@ fn a_restored_state_is_watched_anew() {
     run(&mut guest, 6008);
     assert_eq!(guest.state().cell(Layout::MEMORY, 3), 7);
 }
+
+#[test]
+fn constants_cross_from_one_region_to_the_next() {
+    let source = format!("MOVI SP 0x4000|again:|{}JMPI again", "PUSH A|ADD A B|POP B|".repeat(40));
+    let mut guest = Executor::new(cache("consolite", &source, Options { max_part: 50, ..options() }), 0);
+    run(&mut guest, 20_000);
+    let (units, layout) = (guest.cache().history(), &guest.cache().target().layout);
+    let ir: String =
+        units.iter().map(|unit| unit.explanation.as_ref().unwrap().after.display(layout).to_string()).collect();
+    assert!(units.len() >= 3 && !ir.contains("get SP"), "{ir}");
+}
+
+#[test]
+fn what_was_set_up_while_nothing_was_traced_is_still_known() {
+    // The second loop begins long after tracing has had to rest, and before anything is compiled.
+    let source = "MOV R1, -100000|first: INC R1|BN first|MOV R2, 12345|second: ADD R3, R3, R2|B second";
+    let mut guest = Executor::new(cache("fal", source, Options { hot_steps: 400_000, ..options() }), 0);
+    run(&mut guest, 500_000);
+    let (units, layout) = (guest.cache().history(), &guest.cache().target().layout);
+    let ir: String =
+        units.iter().map(|unit| unit.explanation.as_ref().unwrap().after.display(layout).to_string()).collect();
+    assert!(ir.contains("R2=12345") && guest.stats().native_steps > 50_000, "{ir}");
+}
