@@ -11,11 +11,13 @@ pub mod kit;
 mod load;
 mod machine;
 mod program;
+mod registry;
 pub mod shorthand;
 pub mod v2mp;
 
 pub use hardware::{Config, Dialect, Event, EventKind, Hardware, SetupError};
 pub use image::Image;
 pub use load::{LoadError, Loader};
-pub use machine::{MACHINES, Machine};
+pub use machine::Machine;
 pub use program::Program;
+pub use registry::MACHINES;

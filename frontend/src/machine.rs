@@ -1,4 +1,4 @@
-//! The list of machines.
+//! What a machine consists of.
 
 use std::fmt;
 use std::hash::{Hash, Hasher};
@@ -6,11 +6,7 @@ use std::hash::{Hash, Hasher};
 use davit_ir::{Builder, Lifted, Next};
 
 use crate::kit::Syntax;
-use crate::{Config, Hardware, consolite, fal, fml, shorthand, v2mp};
-
-/// Every machine.
-pub static MACHINES: [&Machine; 5] =
-    [&consolite::MACHINE, &shorthand::MACHINE, &fal::MACHINE, &fml::MACHINE, &v2mp::MACHINE];
+use crate::{Config, Hardware};
 
 /// All that the rest of davit knows of one machine.
 pub struct Machine {
@@ -29,11 +25,6 @@ impl Machine {
     pub fn lift(&self, mut builder: Builder<'_>, config: &Config) -> Lifted {
         let next = (self.lifter)(&mut builder, config);
         builder.finish(next)
-    }
-
-    /// The machine with this name.
-    pub fn named(name: &str) -> Option<&'static Machine> {
-        MACHINES.into_iter().find(|machine| machine.name == name)
     }
 }
 

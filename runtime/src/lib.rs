@@ -12,3 +12,4 @@ pub mod programs;
 pub mod report;
 pub mod runner;
 pub mod setup;
+mod sync;

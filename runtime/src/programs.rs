@@ -2,7 +2,7 @@
 
 use std::path::{MAIN_SEPARATOR, Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use davit_frontend::kit::FileError;
 use davit_frontend::{Config, Image, Machine};
@@ -11,6 +11,7 @@ use crate::engine::{CodeCache, Options, Target};
 use crate::generations::Generations;
 use crate::job::{self, Code, Job, Literal};
 use crate::setup::{JobError, Workspace, machine_named};
+use crate::sync::lock;
 
 const MIB: usize = 1 << 20;
 const IMAGES_CAPACITY: usize = 64 * MIB;
@@ -80,11 +81,6 @@ pub struct Programs {
     images: Mutex<Generations<ImageKey, Arc<Mutex<Option<Loaded>>>>>,
     code: Mutex<Generations<CodeKey, Arc<CodeCache>>>,
     data: Mutex<Generations<PathBuf, Data>>,
-}
-
-/// Locks what stays valid even if a thread panicked while it held it.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Programs {

@@ -67,10 +67,25 @@ impl Site {
         Odds { taken: percent(taken, reached), flips: percent(self.flips.into(), self.count()) }
     }
 
+    /// Makes `pc` the latest successor if it is one of the others.
+    fn swap_in(&mut self, pc: u32) -> bool {
+        self.others
+            .iter_mut()
+            .find(|other| other.0 == pc)
+            .map(|other| std::mem::swap(other, &mut self.latest))
+            .is_some()
+    }
+
+    /// The same, counting a change of direction.
+    fn turn_back(&mut self, pc: u32) -> bool {
+        let is_known = self.swap_in(pc);
+        self.flips = self.flips.saturating_add(is_known.into());
+        is_known
+    }
+
     /// Makes `pc` the latest successor. Returns whether it is a new one.
     fn turn_to(&mut self, pc: u32) -> bool {
-        if let Some(other) = self.others.iter_mut().find(|other| other.0 == pc) {
-            std::mem::swap(other, &mut self.latest);
+        if self.swap_in(pc) {
             return false;
         }
         let earlier = std::mem::replace(&mut self.latest, (pc, 0));
@@ -95,9 +110,10 @@ impl Profile {
     pub fn record(&mut self, trace: &[u32]) {
         for pair in trace.windows(2) {
             let place = self.places.get(pair[0] as usize).map_or(usize::MAX, |&place| (place as usize).wrapping_sub(1));
-            match self.sites.get_mut(place) {
-                Some(site) if site.latest.0 == pair[1] => site.latest.1 = site.latest.1.saturating_add(1),
-                _ => self.record_turn(pair[0], pair[1]),
+            let site = self.sites.get_mut(place);
+            match site.and_then(|site| (site.latest.0 == pair[1] || site.turn_back(pair[1])).then_some(site)) {
+                Some(site) => site.latest.1 = site.latest.1.saturating_add(1),
+                None => self.record_new(pair[0], pair[1]),
             }
         }
     }
@@ -114,7 +130,8 @@ impl Profile {
         self.samples.iter().find(|&&(at, _)| at == pc).map(|(_, regs)| regs)
     }
 
-    fn record_turn(&mut self, from: u32, to: u32) {
+    #[cold]
+    fn record_new(&mut self, from: u32, to: u32) {
         if let Some(site) = self.follow(from.into(), to.into()) {
             site.flips = site.flips.saturating_add(u32::from(!site.others.is_empty()));
             site.latest.1 = site.latest.1.saturating_add(1);

@@ -11,10 +11,10 @@ use cranelift_codegen::ir::{Block, InstBuilder, Type, Value};
 use cranelift_frontend::{Switch, Variable};
 use davit_ir::{Frame, Header, Layout, Scratch, SpaceId, Stop};
 
+use super::contents::{Beyond, Embedding, Outcome, fault_code};
 use super::emit::Emitter;
 use super::stepper::Action;
 use super::tables::{Bytes, Ending, Requirement, Setting, Tables, Way};
-use super::{Beyond, Embedding, Outcome, fault_code};
 use crate::native::MAX_FUEL;
 
 const PC: usize = offset_of!(Header, pc);

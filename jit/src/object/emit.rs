@@ -4,14 +4,34 @@ use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{
-    self as clif, Block, InstBuilder, MemFlagsData, StackSlotData, StackSlotKind, Type, Value, types,
+    self as clif, AbiParam, Block, InstBuilder, MemFlagsData, StackSlotData, StackSlotKind, Type, Value, types,
 };
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
 use cranelift_module::{DataId, FuncId, Linkage, Module};
 use cranelift_object::ObjectModule;
 
+use super::contents::ObjectError;
 use super::tables::{Bytes, List};
-use super::{ObjectError, Symbols};
+
+/// What the object's own functions refer to.
+#[derive(Clone, Copy)]
+pub(super) struct Symbols {
+    pub tables: DataId,
+    /// The address of each region, and of each part of the stepper.
+    pub functions: DataId,
+    pub memcmp: FuncId,
+    pub memcpy: FuncId,
+    pub memset: FuncId,
+}
+
+pub(super) fn signature(module: &ObjectModule, params: &[clif::Type], result: Option<clif::Type>) -> clif::Signature {
+    let mut signature = module.make_signature();
+    // RISC-V passes a 32-bit number sign-extended.
+    let param = |ty: clif::Type| if ty == types::I32 { AbiParam::new(ty).sext() } else { AbiParam::new(ty) };
+    signature.params.extend(params.iter().copied().map(param));
+    signature.returns.extend(result.map(param));
+    signature
+}
 
 /// All numbers are 64 bits wide, and the first parameter is the guest's state.
 pub(super) struct Emitter<'a> {
@@ -113,7 +133,7 @@ impl Emitter<'_> {
 
     pub fn call_pointer(&mut self, function: Value, args: &[Value], result: Option<Type>) -> Option<Value> {
         let params: Vec<Type> = args.iter().map(|&arg| self.b.func.dfg.value_type(arg)).collect();
-        let signature = self.b.import_signature(super::signature(self.module, &params, result));
+        let signature = self.b.import_signature(signature(self.module, &params, result));
         let call = self.b.ins().call_indirect(signature, function, args);
         self.b.inst_results(call).first().copied()
     }

@@ -6,12 +6,25 @@ use std::mem::offset_of;
 
 use davit_ir::{Fault, Frame, Header, Layout, MAX_REGISTERS, Role};
 
+use super::contents::{Embedding, Outcome, fault_code};
 use super::driver::DETAIL;
-use super::{Embedding, Naming, Outcome, fault_code};
 use crate::compiler::Compiler;
 
 /// How every header begins.
 pub const HEADER_START: &str = "/* A guest compiled by davit";
+
+/// What a host calls a guest and the places in it.
+#[derive(Clone, Copy, Debug)]
+pub struct Naming<'a> {
+    /// The start of every name.
+    pub prefix: &'a Prefix,
+    /// The machine's name.
+    pub machine: &'a str,
+    /// Its settings, in words.
+    pub settings: &'a str,
+    /// The program's labels.
+    pub labels: &'a [(&'a str, u64)],
+}
 
 /// The start of every name in an object and its header: a C identifier that is not reserved.
 #[derive(Clone, Debug, PartialEq, Eq)]

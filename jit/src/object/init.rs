@@ -5,7 +5,7 @@ use std::mem::offset_of;
 use cranelift_codegen::ir::InstBuilder;
 use davit_ir::Header;
 
-use super::Embedding;
+use super::contents::Embedding;
 use super::emit::Emitter;
 use super::tables::{Bytes, Tables};
 

@@ -5,8 +5,8 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 use davit_ir::{Bounds, Constants, Extent, Frame, Layout, Reason, State};
 
+use super::contents::{Embedding, fault_code};
 use super::stepper::{Action, Part, Sequel};
-use super::{Embedding, fault_code};
 use crate::compiler::Compiled;
 use crate::exits::{Exit, ExitKind};
 use crate::lower::home;

@@ -17,7 +17,7 @@ use super::piece::Piece;
 use super::source::{Block, Source};
 use super::waiting::Waiting;
 use super::worker::{Pause, Plan, Worker};
-use crate::programs::lock;
+use crate::sync::lock;
 
 /// How long a thread keeps results and unbegun jobs to itself. It decides who does what, and never a result.
 const TURN: Duration = Duration::from_millis(2);

@@ -1,7 +1,7 @@
 //! The profile and native code of one program, and when more is compiled.
 
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use davit_ir::plan::{self, Lifter, Part, Partition};
@@ -13,6 +13,7 @@ use super::options::{Engine, Options};
 use super::table::{Table, Unit};
 use super::target::Target;
 use super::translate::{Translation, Translator};
+use crate::sync::lock;
 
 /// Compiling waits for [`Options::hot_steps`] for each so many instructions, which keeps its cost to a small part of the
 /// time spent interpreting. Another thread disturbs a guest much less than its own does.
@@ -69,11 +70,6 @@ pub(super) struct Shared {
     rounds: u32,
     is_compiling: bool,
     stats: Stats,
-}
-
-/// A panic in another guest's thread leaves these structures usable: at worst something is compiled again.
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl CodeCache {
@@ -152,7 +148,7 @@ impl CodeCache {
         let wait = match shared.rounds {
             0 => self.options.hot_steps,
             rounds => {
-                self.options.hot_steps.div_ceil(SOONER_AGAIN).saturating_mul(1 << (rounds / 3).min(MAX_DOUBLINGS))
+                self.options.hot_steps.div_ceil(SOONER_AGAIN).saturating_mul(1 << (rounds / 2).min(MAX_DOUBLINGS))
             }
         };
         if shared.is_compiling || shared.heat < wait || !matches!(self.options.engine, Engine::Auto | Engine::Jit) {

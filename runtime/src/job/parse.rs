@@ -5,7 +5,7 @@ use std::str::FromStr;
 use serde::de::{self, IgnoredAny};
 use serde::{Deserialize, Deserializer};
 
-use super::{Code, Job};
+use super::fields::{Code, Job};
 use crate::json::{Malformed, Members, Whole, named, reason};
 
 const FIELDS: [&str; 19] = [

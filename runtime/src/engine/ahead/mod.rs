@@ -1,51 +1,13 @@
 //! Compiling a whole program before it runs.
 //!
 //! A [`Survey`] learns about the program from training runs and from reading it, and translates all that it found.
-//! The result, a [`Precompiled`], is what a [`CodeCache`] would hold after a long run. Guests treat it like any other
+//! The result, a [`Precompiled`], is what a [`CodeCache`](super::CodeCache) would hold after a long run. Guests treat it like any other
 //! native code, so whatever the survey missed is interpreted and then compiled as usual.
 
 mod embed;
+mod precompiled;
 mod reach;
 mod survey;
 
-use std::sync::Arc;
-
-use davit_ir::plan::{Profile, Site};
-use davit_jit::CompileError;
-use serde::{Deserialize, Serialize};
-
+pub use self::precompiled::Precompiled;
 pub use self::survey::Survey;
-use super::cache::{CodeCache, lock};
-use super::options::{Engine, Options};
-use super::target::Target;
-use super::translate::Translation;
-
-/// The native code of a whole program, and the knowledge that it was made from.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Precompiled {
-    /// The regions, hottest first.
-    pub regions: Vec<Translation>,
-    /// The instructions and edges that they cover.
-    pub profile: Profile,
-    volatile: Vec<u64>,
-}
-
-impl Precompiled {
-    /// A cache that starts with this code, which must have been made for `target`, for this processor and for the
-    /// breakpoints and watchpoints of `options`. The interpreters get none of it.
-    pub fn into_cache(self, target: Target, options: Options) -> Result<Arc<CodeCache>, CompileError> {
-        let is_usable = matches!(options.engine, Engine::Auto | Engine::Jit);
-        let cache = CodeCache::new(target, options);
-        if is_usable {
-            let Precompiled { regions, profile, volatile } = self;
-            // With the same parts, a region that has to be compiled again replaces its forerunner.
-            lock(&cache.partition).update(&profile, true);
-            regions.into_iter().try_for_each(|region| cache.install(region))?;
-            let knowledge = &mut lock(&cache.shared).knowledge;
-            knowledge.volatile.extend(volatile);
-            knowledge.profile.clone_from(&profile);
-            knowledge.profile.mark_fresh(profile.sites().iter().map(Site::pc), &profile);
-        }
-        Ok(cache)
-    }
-}

@@ -9,11 +9,12 @@ use davit_jit::{CompileError, Compiler};
 
 use super::Precompiled;
 use super::reach::Reach;
-use crate::engine::cache::{CodeCache, lock};
+use crate::engine::cache::CodeCache;
 use crate::engine::executor::Executor;
 use crate::engine::options::{Engine, Options};
 use crate::engine::target::Target;
 use crate::engine::translate::Translator;
+use crate::sync::lock;
 
 /// The steps that are traced at a time.
 const SAMPLE: u64 = 1 << 14;

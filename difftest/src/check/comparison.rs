@@ -1,0 +1,81 @@
+//! Checking the jobs of one program.
+
+use davit_runtime::engine::{Engine, Options};
+use davit_runtime::job::Job;
+use davit_runtime::outcome::{Outcome, Status};
+use davit_runtime::report;
+use davit_runtime::runner::DEFAULT_MAX_STEPS;
+use davit_runtime::setup::JobError;
+
+use super::verdict::Verdict;
+use crate::diagnose::diagnose;
+use crate::subject::{Side, Subject, limit_of};
+use crate::trial::Trial;
+use crate::{dialects, lockstep};
+
+/// What to compare.
+#[derive(Clone, Debug)]
+pub enum Check {
+    /// Each of these with the reference interpreter.
+    Engines(Vec<Trial>),
+    /// The manual dialect with the original.
+    Dialects,
+}
+
+impl Default for Check {
+    fn default() -> Check {
+        Check::Engines(Trial::lineup())
+    }
+}
+
+impl Check {
+    /// Checks each job of `subject`, and its `expect` too.
+    pub fn subject(&self, subject: &Subject) -> Vec<Verdict> {
+        let verdict = |job| self.on_reference(subject, job).unwrap_or_else(|error| Verdict::error(job, &error));
+        let mut verdicts: Vec<_> = subject.jobs.iter().map(verdict).collect();
+        let Check::Engines(trials) = self else { return verdicts };
+        for trial in trials {
+            let open = subject.jobs.iter().zip(&mut verdicts).filter(|(_, verdict)| verdict.is_open());
+            let (jobs, mut open): (Vec<_>, Vec<_>) = open.unzip();
+            let mut done = 0;
+            while done < jobs.len() {
+                let rest = subject.with_jobs(jobs[done..].iter().copied().cloned().collect());
+                // Every job has started once, so this fails only if a file has changed since.
+                done += try_engine(&rest, trial, &mut open[done..]).unwrap_or_else(|error| {
+                    *open[done] = Verdict::error(jobs[done], &error);
+                    1
+                });
+            }
+        }
+        verdicts
+    }
+
+    /// What can be said of a job without the other engines.
+    fn on_reference(&self, subject: &Subject, job: &Job) -> Result<Verdict, JobError> {
+        let finish = |engine, limit| -> Result<Outcome, JobError> {
+            Ok(report::finish(&mut Side::new(subject, job, Options::new(engine))?.guest, job, limit, || true))
+        };
+        let outcome = finish(Engine::Reference, limit_of(job))?;
+        let mut verdict = Verdict::new(job, &outcome);
+        // An `expect` speaks of the whole run, also where that is too long to compare.
+        if outcome.status == Status::Limit && job.max_steps.is_none() && job.expect.is_some() {
+            verdict.judge(job, &finish(Engine::Auto, DEFAULT_MAX_STEPS)?);
+        }
+        if let Check::Dialects = self {
+            verdict.divergence = dialects::compare(subject, job)?;
+        }
+        Ok(verdict)
+    }
+}
+
+/// Runs jobs up to and including the first that diverges, and says how many that is.
+fn try_engine(subject: &Subject, trial: &Trial, verdicts: &mut [&mut Verdict]) -> Result<usize, JobError> {
+    let run = lockstep::run(subject, trial)?;
+    for (verdict, agreed) in verdicts.iter_mut().zip(&run.agreed) {
+        verdict.native_steps = verdict.native_steps.max(agreed.native_steps);
+    }
+    let Some(failure) = run.failure else { return Ok(subject.jobs.len()) };
+    let job = failure.job;
+    verdicts[job].divergence = Some(diagnose(subject, trial, failure)?);
+    Ok(job + 1)
+}
