@@ -38,9 +38,9 @@ pub fn list_x86_64(code: &[u8], locations: &[Location]) -> Vec<HostLine> {
     options.set_memory_size_options(MemorySizeOptions::Minimal);
 
     let (mut texts, mut targets) = (Vec::new(), BTreeSet::new());
-    // Cranelift puts a jump table right after its jump, and constants after the last instruction.
+    // Cranelift puts a jump table right after its jump, and constants after the last instruction and some zeros.
     let (mut offset, mut table, mut constants) = (0, None, code.len());
-    while offset < constants {
+    while offset < constants && code[offset..constants].iter().any(|&byte| byte != 0) {
         let instruction = Decoder::with_ip(64, &code[offset..], offset as u64, DecoderOptions::NONE).decode();
         let mut text = String::new();
         formatter.format(&instruction, &mut text);

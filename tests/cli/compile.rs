@@ -126,6 +126,14 @@ fn native_code_stands_below_its_guest_instruction_and_exits_come_last() {
 }
 
 #[test]
+fn constants_after_the_native_code_are_listed_as_data() {
+    let folder = Folder::with(&[("small.asm", SMALL[3].1)]);
+    let native = folder.davit("disasm small.asm -m fml --show native --target-cpu baseline").exits(0).stdout;
+    let (_, after_return) = native.split_once("  ret\n").unwrap();
+    assert!(after_return.lines().next().unwrap().contains(".quad"), "{native}");
+}
+
+#[test]
 fn a_graph_has_the_loop_and_keeps_a_label_as_text() {
     let folder = Folder::with(&[("loop.asm", "MOV 9 x\n#a\"b\\\nDEC x\nBGR x 0\nJMP a\"b\\\nHLT\n")]);
     let graph = folder.davit("disasm loop.asm -m fml --show cfg").exits(0).stdout;
