@@ -10,6 +10,8 @@ mod code;
 mod frame;
 mod layout;
 mod op;
+#[cfg(target_os = "linux")]
+mod pagemap;
 pub mod passes;
 pub mod plan;
 mod print;

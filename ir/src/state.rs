@@ -155,7 +155,7 @@ impl State {
         for id in self.layout.space_ids() {
             let space = self.layout.space(id);
             if (space.writable || self.written[id.index()]) && !matches!(space.extent, Extent::Below(_)) {
-                self.space_mut(id).fill(0);
+                self.bytes.clear(self.frame.spaces[id.index()].clone());
             }
         }
         self.written = [false; MAX_SPACES];

@@ -1,6 +1,6 @@
 //! Zeroed memory for a guest.
 
-use std::ops::{Deref, DerefMut};
+use std::ops::{Deref, DerefMut, Range};
 
 use memmap2::MmapMut;
 
@@ -20,6 +20,19 @@ impl Storage {
     pub fn zeroed(size: usize) -> Storage {
         let mapped = (size >= MAP_FROM).then(|| MmapMut::map_anon(size).ok()).flatten();
         mapped.map_or_else(|| Storage::Heap(vec![0; size / size_of::<u64>()]), Storage::Mapped)
+    }
+
+    /// Sets some of the bytes to 0.
+    pub fn clear(&mut self, bytes: Range<usize>) {
+        /// From this size up, asking which pages were touched takes less time than clearing them all.
+        #[cfg(target_os = "linux")]
+        const ASK_FROM: usize = 256 << 10;
+
+        match self {
+            #[cfg(target_os = "linux")]
+            Storage::Mapped(pages) if bytes.len() >= ASK_FROM => crate::pagemap::clear(&mut pages[bytes]),
+            _ => self[bytes].fill(0),
+        }
     }
 }
 

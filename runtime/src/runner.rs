@@ -25,7 +25,7 @@ const RECENT_CAPACITY: usize = 8 << 20;
 /// The guests that a thread keeps, each of a different layout.
 const MOST_GUESTS: usize = 8;
 
-/// Clearing touches every page of a memory, while a new one costs only the pages that the guest uses.
+/// Clearing takes time for every page of a memory, while a new one costs only the pages that the guest uses.
 const LARGEST_REUSED_MEMORY: usize = 2 << 20;
 
 /// How often a code cache is weighed again, as it may have grown.

@@ -144,9 +144,9 @@ fn nothing_leaks_from_one_job_to_the_next() {
         ),
         (
             "fml",
-            "SEM|MOV $50 s|MOV 7 $50|JSR a|#a|HLT",
+            "SEM|MOV $50 s|MOV 7 $50|MOV $30000 s|MOV 7 $30000|MOV $65535 s|MOV 7 $65535|JSR a|#a|HLT",
             json!({"set": {"q2": 1}, "events": [{"step": 900, "irq": 2}]}),
-            json!({"stack": [1, 0], "regs": {"q2": 0, "depth": 1}}),
+            json!({"stack": [1, 0, 0, 0], "regs": {"q2": 0, "depth": 1}}),
         ),
         (
             "v2mp",
