@@ -5,13 +5,13 @@ use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use davit_runtime::batch::{self, Merge, Results, Shard, Summary};
-use davit_runtime::engine::Engine;
-use davit_runtime::job::{self, Job};
-use davit_runtime::outcome::Outcome;
-use davit_runtime::programs::Programs;
-use davit_runtime::runner;
-use davit_runtime::setup::{self, Workspace};
+use davit_batch::batch::{self, Merge, Results, Shard, Summary};
+use davit_batch::job::{self, Job};
+use davit_batch::outcome::Outcome;
+use davit_batch::programs::Programs;
+use davit_batch::runner;
+use davit_batch::setup::{self, Workspace};
+use davit_engine::Engine;
 
 use crate::error::{Error, ErrorKind};
 
@@ -38,7 +38,7 @@ use crate::error::{Error, ErrorKind};
 pub struct Batch {
     engine: Engine,
     threads: Option<NonZero<usize>>,
-    shard: Option<Shard>,
+    pub(crate) shard: Option<Shard>,
     defaults: Job,
     folder: PathBuf,
     confinement: Option<PathBuf>,
@@ -135,7 +135,7 @@ impl Runner {
     pub fn run(&mut self, job: &Job) -> Outcome {
         let mut job = job.clone();
         job::fill_in(&mut job, &self.defaults);
-        self.runner.run(&job)
+        self.runner.run(job)
     }
 }
 

@@ -1,7 +1,7 @@
 //! Cross-checking a job.
 
+use davit_batch::job::{self, Job};
 use davit_difftest::{Check, Verdict};
-use davit_runtime::job::{self, Job};
 
 use crate::batch::Batch;
 use crate::error::Error;

@@ -1,8 +1,8 @@
 //! The library's one error type.
 
-use davit_frontend::LoadError;
-use davit_runtime::batch::{BatchError, MergeError};
-use davit_runtime::setup::JobError;
+use davit_batch::batch::{BatchError, MergeError};
+use davit_batch::setup::JobError;
+use davit_frontend::{LoadError, kit};
 
 /// Why something that the host asked for was not done. It prints as the `davit` command would print it, with the
 /// source lines of an assembler's diagnostics. What a guest does wrong is never an error.
@@ -10,8 +10,10 @@ use davit_runtime::setup::JobError;
 #[error("{cause}")]
 pub struct Error {
     kind: ErrorKind,
-    cause: Box<dyn std::error::Error + Send + Sync>,
+    cause: Cause,
 }
+
+type Cause = Box<dyn std::error::Error + Send + Sync>;
 
 /// The kinds of [`Error`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -25,6 +27,10 @@ pub enum ErrorKind {
     Io,
     /// Results to resume or merge are not those of these jobs, or not all of them.
     Results,
+    /// The host told a sweep to stop.
+    Interrupted,
+    /// An entry of a jobs file is no job.
+    Job,
 }
 
 impl Error {
@@ -33,13 +39,27 @@ impl Error {
         self.kind
     }
 
-    // These are not `From` impls, which would make the internal errors part of the public surface.
-
-    pub(crate) fn new(kind: ErrorKind, cause: impl std::error::Error + Send + Sync + 'static) -> Error {
-        Error { kind, cause: Box::new(cause) }
+    /// The error for a terminal, with ANSI colours if asked. It starts with `error: ` and has no final newline.
+    pub fn render(&self, colour: bool) -> String {
+        self.of_loading().map_or_else(|| kit::headline(&self.to_string(), colour), |error| error.render(colour))
     }
 
-    pub(crate) fn of_job(error: JobError) -> Error {
+    pub(crate) fn of_loading(&self) -> Option<&LoadError> {
+        if let JobError::Load(error) = self.cause.downcast_ref()? { Some(error) } else { None }
+    }
+
+    // These are not `From` impls, which would make the internal errors part of the public surface.
+
+    pub(crate) fn new(kind: ErrorKind, cause: impl Into<Cause>) -> Error {
+        Error { kind, cause: cause.into() }
+    }
+
+    pub(crate) fn setting(cause: impl Into<Cause>) -> Error {
+        Error::new(ErrorKind::Setting, cause)
+    }
+
+    pub(crate) fn of_job(error: impl Into<JobError>) -> Error {
+        let error = error.into();
         let kind = match error {
             JobError::Load(LoadError::File(_)) | JobError::Data(_) => ErrorKind::Io,
             JobError::Load(LoadError::Base { .. }) => ErrorKind::Setting,

@@ -1,7 +1,8 @@
 //! A fast and exact binary translator for five small machines: Consolite, Shorthand, FAL, FML and V2MP.
 //!
 //! Load a [`Program`] once and make any number of [`Guest`]s of it, on any threads. They share its native code and
-//! nothing else. A guest runs for an exact number of steps, and can be continued, changed, saved and restored.
+//! nothing else. A guest runs for an exact number of steps, and can be continued, changed, saved and restored. It
+//! can also be [stopped at breakpoints, traced, profiled and rewound](Guest#debugging).
 //!
 //! ```
 //! use davit::{Program, Stop};
@@ -29,28 +30,45 @@
 //! ```
 //!
 //! A [`Batch`] runs [`Job`]s as `davit batch` does, from a stream on all cores or one at a time through a [`Runner`].
+//! A [`Sweep`] runs programs on millions of inputs, and gives columns of numbers.
 //!
 //! Programs are untrusted: whatever one does is a [`Stop`] or an [`Outcome`], and never harms the host. Results never
 //! depend on the [`Engine`], the threads or the clock.
 
 mod batch;
 mod check;
+mod debug;
 mod error;
 mod guest;
+mod hardware;
+mod jobs;
+mod loader;
 mod program;
+mod sweep;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod unstable;
 
+pub use davit_batch::batch::{ParseShardError, Shard, Summary};
+pub use davit_batch::job::{Code, Event, Expect, Job, Load, ParseJobError, Span};
+pub use davit_batch::meta::Meta;
+pub use davit_batch::outcome::{Cells, Outcome, Status};
+pub use davit_batch::sweep::{Format, Score, SweepSummary, Value};
 pub use davit_difftest::{Divergence, Mismatch, Step, Verdict};
+pub use davit_engine::Engine;
+pub use davit_engine::debug::{Change, Lookahead, Position, Profile, StopPoint, Trace};
 pub use davit_frontend::Dialect;
-pub use davit_ir::Fault;
-pub use davit_runtime::batch::{ParseShardError, Shard, Summary};
-pub use davit_runtime::engine::Engine;
-pub use davit_runtime::job::{Code, Event, Expect, Job, Load, ParseJobError, Span};
-pub use davit_runtime::outcome::{Cells, Outcome, Status};
+pub use davit_frontend::kit::{Location, SourceLine, SourceMap};
+pub use davit_ir::{Fault, Stop};
 
 pub use self::batch::{Batch, Runner, merge};
 pub use self::error::{Error, ErrorKind};
-pub use self::guest::{Guest, Snapshot, Stop};
-pub use self::program::{Loader, Program};
+pub use self::guest::{Guest, Snapshot, Stats};
+pub use self::hardware::{Hardware, Register, Screen};
+pub use self::jobs::read_jobs;
+pub use self::loader::Loader;
+pub use self::program::Program;
+pub use self::sweep::{Column, Lanes, Sweep, Table, Values};
 
 /// The examples in the manual are tests too.
 #[cfg(doctest)]

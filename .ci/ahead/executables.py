@@ -74,9 +74,10 @@ def old_processor(job: Job, folder: Path) -> None:
     jobs.compile_program(DAVIT, job, folder / "guest", "--target-cpu=baseline", "--train-steps=1e6")
     run(emulator, job, folder)
     jobs.compile_program(DAVIT, job, folder / "guest", "--train-steps=0")
-    refused = subprocess.run(emulator, capture_output=True, text=True, timeout=300)
-    if refused.returncode != 2 or "--target-cpu baseline" not in refused.stderr:
-        raise Failure(f"code for the host's processor was not refused: {refused}")
+    run(emulator, job, folder)
+    warned = subprocess.run([*emulator, "--max-steps=1"], capture_output=True, text=True, timeout=300)
+    if warned.stderr.count("--target-cpu baseline") != 1:
+        raise Failure(f"code for the host's processor was dropped without one warning: {warned}")
 
 
 def main() -> bool:

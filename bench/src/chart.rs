@@ -1,6 +1,6 @@
 //! The engines side by side, as an SVG bar chart.
 
-use davit_runtime::batch::Xml;
+use davit_batch::batch::Xml;
 
 use crate::report::{Report, Row, rounded};
 

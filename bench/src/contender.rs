@@ -3,13 +3,13 @@
 use std::cell::RefCell;
 use std::time::{Duration, Instant};
 
-use davit_runtime::ahead::{Bundle, Training};
-use davit_runtime::engine::{Engine, Options};
-use davit_runtime::outcome::Outcome;
+use davit_batch::outcome::Outcome;
+use davit_engine::aot::{Bundle, Training};
+use davit_engine::debug::PerfMap;
+use davit_engine::{Engine, Options};
 
 use crate::error::BenchError;
 use crate::harness::Harness;
-use crate::perf_map::PerfMap;
 use crate::workload::Workload;
 
 /// One run of a workload.
@@ -60,7 +60,7 @@ impl<'a> InProcess<'a> {
         let (Workload { program, workspace, .. }, mut job) = (workload, workload.job.clone());
         job.max_steps = Some(workload.limit().min(Training::DEFAULT_STEPS));
         let began = Instant::now();
-        let bundle = Bundle::for_host(Training { program, job: &job, workspace, options: self.options.clone() })?;
+        let bundle = Bundle::for_host(&workspace.train(program, &job, self.options.clone())?);
         Ok(InProcess { compiled: Some((bundle, began.elapsed())), ..self })
     }
 }

@@ -3,9 +3,10 @@
 use std::io;
 use std::path::PathBuf;
 
-use davit_runtime::ahead::BundleError;
-use davit_runtime::batch::Printable;
-use davit_runtime::setup::JobError;
+use davit_batch::batch::Printable;
+use davit_batch::setup::JobError;
+use davit_engine::aot::BundleError;
+use davit_engine::debug::PerfMapError;
 
 /// Why a benchmark gives no figures.
 #[derive(Debug, thiserror::Error)]
@@ -37,7 +38,10 @@ pub enum BenchError {
         /// What went wrong.
         problem: String,
     },
-    /// A scratch file or the perf map cannot be written.
+    /// The perf map cannot be written.
+    #[error(transparent)]
+    PerfMap(#[from] PerfMapError),
+    /// A scratch file cannot be written.
     #[error("cannot write {}: {error}", path.display())]
     Write {
         /// The file.

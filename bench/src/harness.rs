@@ -3,10 +3,10 @@
 use std::num::NonZero;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use davit_runtime::guest::Guest;
-use davit_runtime::job::Expect;
-use davit_runtime::outcome::Outcome;
-use davit_runtime::report;
+use davit_batch::job::Expect;
+use davit_batch::outcome::Outcome;
+use davit_batch::report;
+use davit_engine::guest::Guest;
 
 use crate::error::BenchError;
 use crate::workload::Workload;

@@ -1,6 +1,6 @@
 //! A report as text. Each function gives whole lines.
 
-use davit_runtime::batch::Printable;
+use davit_batch::batch::Printable;
 
 use crate::report::{Figure, Report, Row, Target, Timing, distinct, geometric_mean, rounded};
 

@@ -3,32 +3,15 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use davit_frontend::Program;
-use davit_runtime::engine::{Engine, Options};
-use davit_runtime::guest::Guest;
-use davit_runtime::job::{self, Code, Expect, Job};
-use davit_runtime::outcome::Outcome;
-use davit_runtime::setup::{self, JobError, Workspace};
+use davit_batch::job::{self, Code, Expect, Job};
+use davit_batch::outcome::Outcome;
+use davit_batch::setup::{self, JobError, Workspace};
+use davit_engine::guest::Guest;
+use davit_engine::{Engine, Options};
+use davit_frontend::{Machine, Program};
 
 use crate::error::BenchError;
-
-/// A machine's jobs file, and the programs that it names.
-type Folder = (&'static str, &'static [(&'static str, &'static str)]);
-
-macro_rules! folder {
-    ($machine:literal: $($file:literal)*) => {(
-        include_str!(concat!("../workloads/", $machine, "/jobs.jsonl")),
-        &[$(($file, include_str!(concat!("../workloads/", $machine, "/", $file)))),*],
-    )};
-}
-
-const BUILT_IN: &[Folder] = &[
-    folder!("consolite": "bytecode.asm" "dijkstra.asm" "lzw.asm" "mandel.asm"),
-    folder!("shorthand": "crc32.asm" "matrix.asm" "queens.asm" "search.asm" "shellsort.asm"),
-    folder!("fal": "bytecode.fal" "crc32.fal" "levenshtein.fal" "particles.fal" "queens.fal" "shellsort.fal"),
-    folder!("fml": "bytecode.asm" "collatz.asm" "matrix.asm" "sieve.asm" "tree.asm"),
-    folder!("v2mp": "bytecode.asm" "crc16.asm" "median.asm" "partitions.asm" "sieve.asm"),
-];
+use crate::machines;
 
 /// A program with its input.
 #[derive(Clone, Debug)]
@@ -57,7 +40,10 @@ impl Workload {
 
     /// The workloads that come with davit, machine by machine.
     pub fn built_in() -> Result<Vec<Workload>, JobError> {
-        let lines = BUILT_IN.iter().flat_map(|(jobs, files)| jobs.lines().map(move |line| (line, files)));
+        let lines = Machine::ALL
+            .map(|machine| machines::programs(machine).workloads)
+            .into_iter()
+            .flat_map(|(jobs, files)| jobs.lines().map(move |line| (line, files)));
         let workloads = lines.map(|(line, files)| {
             let mut job: Job = line.parse()?;
             let is_named = |file: &str| matches!(&job.code, Some(Code::File(path)) if path == Path::new(file));
@@ -83,7 +69,7 @@ impl Workload {
 
     /// The name of its machine.
     pub fn machine(&self) -> &'static str {
-        self.program.machine.name
+        self.program.machine.name()
     }
 
     /// The most steps that it runs for.

@@ -39,11 +39,11 @@ impl Place {
         match self {
             Place::Status => match side.guest.stop() {
                 None => "running".to_owned(),
-                Some(Stop::Halt(code)) => format!("halted with exit code {code}"),
                 Some(Stop::Fault(fault)) => fault.to_string(),
+                Some(stop) => stop.to_string(),
             },
             Place::Steps => state.steps().to_string(),
-            Place::Pc => side.guest.target().machine.syntax.address(state.pc()),
+            Place::Pc => side.guest.module().machine.syntax().address(state.pc()),
             Place::Register(reg) => match state.header().regs[reg.index()] {
                 bits if bits > state.layout().register(reg).ty.mask() => format!("{bits:#x}, past its width"),
                 _ => state.reg(reg).to_string(),

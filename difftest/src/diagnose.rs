@@ -1,17 +1,19 @@
-//! From a failed comparison to a report: the step, the values, the IR and the pass to blame.
+//! From a failed comparison to a report: the step, the values, the IR, and the stage and the pass to blame.
 
-use davit_ir::passes::Pass;
-use davit_ir::{CellSet, Code, Layout, Region};
-use davit_runtime::guest::End;
-use davit_runtime::setup::JobError;
+use davit_batch::setup::JobError;
+use davit_engine::Engine;
+use davit_ir::{CellSet, Layout, Region, Stop};
+use davit_opt::passes::Pass;
 
+use crate::blame::{Culprit, Evidence, blame};
 use crate::compare::Place;
 use crate::divergence::{Divergence, Mismatch, Step};
+use crate::failure::{Failure, Symptom};
 use crate::locate::locate;
-use crate::lockstep::{Failure, Symptom, run_until};
-use crate::panics;
+use crate::lockstep::run_until;
 use crate::subject::{Side, Subject};
 use crate::trial::Trial;
+use crate::{lanes, panics};
 
 /// How far back to look for the instruction that changed a differing value.
 const RECENT_STEPS: u64 = 1000;
@@ -25,25 +27,44 @@ pub(crate) fn diagnose(subject: &Subject, trial: &Trial, failure: Box<Failure>) 
     explained.options.explain = true;
     let again = run_until(subject, &explained, job, limit..limit)?.failure.unwrap_or(failure);
     // The IR to show is that of this run, which no breakpoint has changed.
-    let (units, layout) = (again.engine.guest.executor().cache().history(), again.engine.guest.target().layout.clone());
+    let compiled = again.engine.guest.executor().cache().history();
+    let layout = again.engine.guest.module().layout.clone();
+    let steps = again.agreed..again.limit;
     let failure = locate(subject, trial, again)?;
 
     let (places, panic) = match &failure.symptom {
         Symptom::Differences(places) => (places.as_slice(), None),
         Symptom::Panic(message) => (&[][..], Some(message.clone())),
     };
+    let culprit = match panic {
+        // Its message says where it was.
+        Some(_) => None,
+        None if trial.compiles_regions() => {
+            let evidence = Evidence {
+                job: &subject.jobs[job],
+                options: &trial.options,
+                regions: &compiled,
+                steps,
+                located: failure.steps(),
+            };
+            Some(blame(subject, &evidence)?)
+        }
+        None => (trial.options.engine == Engine::Ir).then_some(Culprit::Lifter),
+    };
     let mut divergence = Divergence {
         between: ["reference".to_owned(), trial.candidate().to_string()],
         values: places.iter().map(|&place| Mismatch::new(place, &failure.reference, &failure.engine)).collect(),
         panic,
-        cured_by: if trial.compiles() { cures(subject, trial, job, limit)? } else { Vec::new() },
+        at_fault: culprit.map(|culprit| culprit.to_string()),
+        cured_by: if trial.compiles_regions() { cures(subject, trial, job, limit)? } else { Vec::new() },
         flags: Some(trial.flags()),
+        variation: failure.variation.as_ref().map(|variation| lanes::describe(variation, &layout).to_string()),
         ..Divergence::default()
     };
     retrace(subject, trial, &failure, places, &mut divergence)?;
 
     let pc = divergence.at.pc as u64;
-    let regions = units.iter().rev().filter_map(|unit| unit.explanation.as_ref());
+    let regions = compiled.iter().rev().filter_map(|region| region.explanation.as_ref());
     if let Some(region) =
         regions.clone().find(|it| it.before.blocks.iter().any(|block| block.pc == pc)).or(regions.clone().next())
     {
@@ -62,6 +83,9 @@ fn retrace(
     divergence: &mut Divergence,
 ) -> Result<(), JobError> {
     let mut side = Side::reference(subject, &subject.jobs[failure.job])?;
+    if let Some(variation) = &failure.variation {
+        side = side.with_variation(variation.clone());
+    }
     let last = failure.steps();
     side.run_to(last.saturating_sub(RECENT_STEPS));
     loop {
@@ -71,7 +95,7 @@ fn retrace(
             divergence.ir_before = lifted(&side, trial);
         }
         let before: Vec<_> = places.iter().map(|place| place.value(&side)).collect();
-        let is_last = side.run_to(step.step) != End::Limit || step.step >= last;
+        let is_last = side.run_to(step.step) != Stop::Limit || step.step >= last;
         for ((place, before), value) in places.iter().zip(before).zip(&mut divergence.values) {
             if place.value(&side) != before && !matches!(place, Place::Steps | Place::Pc) {
                 value.changed_by = (!is_last).then(|| step.clone());
@@ -86,10 +110,10 @@ fn retrace(
 
 /// The IR of the instruction that `side` is about to run, unless lifting it is what panics.
 fn lifted(side: &Side, trial: &Trial) -> Option<String> {
-    let (target, state) = (side.guest.target(), side.guest.state());
-    let lifted =
-        panics::catch(|| target.lift(&Code::of(state), &CellSet::default(), &trial.options, state.pc())).ok()?;
-    Some(lifted.block.display(&target.layout).to_string())
+    let module = side.guest.module();
+    let state = side.guest.state();
+    let lifted = panics::catch(|| module.lift(&state.code(), &CellSet::default(), &trial.options, state.pc())).ok()?;
+    Some(lifted.block.display(&module.layout).to_string())
 }
 
 fn listing(region: &Region, layout: &Layout, pc: u64) -> String {
@@ -105,7 +129,8 @@ fn listing(region: &Region, layout: &Layout, pc: u64) -> String {
 /// The passes without any one of which job `job` agrees up to `limit` and well beyond.
 fn cures(subject: &Subject, trial: &Trial, job: usize, limit: u64) -> Result<Vec<String>, JobError> {
     // Other code meets a limit at other places, so one limit and one interval would often seem a cure by chance.
-    let (mut longer, beyond) = (subject.clone(), limit.saturating_add(limit / 8 + 2000));
+    let beyond = limit.saturating_add(limit / 8 + 2000);
+    let mut longer = subject.clone();
     longer.jobs[job].max_steps = Some(beyond);
     let mut cures = Vec::new();
     'passes: for pass in Pass::ALL.into_iter().filter(|&pass| trial.options.passes.contains(pass)) {

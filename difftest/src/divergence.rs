@@ -2,10 +2,11 @@
 
 use std::fmt;
 
+use davit_batch::batch::Printable;
 use davit_frontend::Program;
-use davit_runtime::batch::Printable;
 use serde::{Deserialize, Serialize};
 
+use crate::blame::Culprit;
 use crate::compare::Place;
 use crate::subject::Side;
 
@@ -29,6 +30,9 @@ pub struct Divergence {
     /// Whether the dialects still differ when the job ends.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lasts: Option<bool>,
+    /// The first stage whose result is wrong: `lifter`, `formation`, `optimiser`, or `lowering` for all after that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub at_fault: Option<String>,
     /// The passes without any one of which the engine agrees.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub cured_by: Vec<String>,
@@ -38,6 +42,9 @@ pub struct Divergence {
     /// The same after optimisation.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ir_after: Option<String>,
+    /// For `lanes`, how the guest that differs was changed from the job's own, if it was.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub variation: Option<String>,
     /// The options that make `davit check` run just the engine that differed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub flags: Option<String>,
@@ -79,9 +86,9 @@ pub struct Mismatch {
 impl Step {
     /// The instruction that `side` is about to run.
     pub(crate) fn next_of(side: &Side, program: &Program) -> Step {
-        let (target, state) = (side.guest.target(), side.guest.state());
+        let (target, state) = (side.guest.module(), side.guest.state());
         let pc = state.pc();
-        let described = target.machine.hardware.describe(state, &target.config, pc);
+        let described = target.machine.hardware().describe(state, &target.config, pc);
         let location = program.map.locate(pc);
         let label = match program.map.nearest_label(pc).filter(|_| location.is_some()) {
             Some((label, 0)) => format!(" ({label})"),
@@ -92,7 +99,7 @@ impl Step {
             step: state.steps() + 1,
             pc: pc as i64,
             instruction: described.map_or("(outside the code)".to_owned(), |(text, _)| text),
-            address: target.machine.syntax.address(pc) + &label,
+            address: target.machine.syntax().address(pc) + &label,
             line: location.as_ref().map(|location| location.line.to_string()),
             source: location.map(|location| location.line.text.trim().to_owned()),
         }
@@ -137,6 +144,9 @@ impl fmt::Display for Divergence {
             Some(message) => write!(f, "\n  {} {}", self.between[1], message.replace('\n', "\n  "))?,
             None => self.write_values(f)?,
         }
+        if let Some(variation) = &self.variation {
+            write!(f, "\n\nThe guest in this lane was given {variation}.")?;
+        }
         if let Some(difference) = &self.difference {
             write!(f, "\n\n{difference}")?;
         }
@@ -151,11 +161,15 @@ impl fmt::Display for Divergence {
             }
         }
         let Some(flags) = &self.flags else { return Ok(()) };
+        writeln!(f)?;
+        if let Some(culprit) = Culprit::ALL.into_iter().find(|it| self.at_fault == Some(it.to_string())) {
+            write!(f, "\n{}", culprit.sentence())?;
+        }
         match self.cured_by.as_slice() {
-            [] if self.ir_after.is_none() => writeln!(f)?,
-            [] => write!(f, "\n\nLeaving out a pass does not cure it.")?,
-            [pass] => write!(f, "\n\nIt is cured by leaving out the pass `{pass}`.")?,
-            passes => write!(f, "\n\nIt is cured by leaving out any of the passes `{}`.", passes.join("`, `"))?,
+            [] if self.ir_after.is_none() => {}
+            [] => write!(f, "\nLeaving out a pass does not cure it.")?,
+            [pass] => write!(f, "\nIt is cured by leaving out the pass `{pass}`.")?,
+            passes => write!(f, "\nIt is cured by leaving out any of the passes `{}`.", passes.join("`, `"))?,
         }
         write!(f, "\nTo run this engine alone, give `check` the options: {flags}")
     }

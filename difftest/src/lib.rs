@@ -3,13 +3,16 @@
 //! A [`Check`] runs each engine beside the reference interpreter, compares the whole state at intervals, and narrows a
 //! difference down to one step. A [`Campaign`] does the same to generated programs, and shrinks those that diverge.
 
+mod blame;
 mod check;
 mod compare;
 mod diagnose;
 mod dialects;
 mod divergence;
+mod failure;
 pub mod fuzz;
 mod generate;
+mod lanes;
 mod locate;
 mod lockstep;
 mod panics;
@@ -19,5 +22,6 @@ mod trial;
 pub use check::{Check, Tally, Verdict};
 pub use divergence::{Divergence, Mismatch, Step};
 pub use fuzz::Campaign;
+pub use panics::silence_caught_panics;
 pub use subject::{DEFAULT_LIMIT, Subject};
 pub use trial::{Candidate, Trial};

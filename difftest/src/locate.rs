@@ -5,10 +5,11 @@
 
 use std::collections::BTreeSet;
 
-use davit_runtime::guest::End;
-use davit_runtime::setup::JobError;
+use davit_batch::setup::JobError;
+use davit_ir::Stop;
 
-use crate::lockstep::{Failure, run_until};
+use crate::failure::Failure;
+use crate::lockstep::run_until;
 use crate::subject::{Side, Subject};
 use crate::trial::Trial;
 
@@ -27,7 +28,7 @@ const MOST_REPLAYED: u64 = 200_000_000;
 /// The same failure at the earliest step at which it can be made to show.
 pub(crate) fn locate(subject: &Subject, trial: &Trial, failure: Box<Failure>) -> Result<Box<Failure>, JobError> {
     let failure = by_limit(subject, trial, failure)?;
-    if trial.compiles() && !failure.is_panic() { by_breakpoint(subject, trial, failure) } else { Ok(failure) }
+    if trial.compiles_regions() && !failure.is_panic() { by_breakpoint(subject, trial, failure) } else { Ok(failure) }
 }
 
 fn tries_allowed(failure: &Failure) -> u64 {
@@ -64,7 +65,7 @@ fn by_breakpoint(subject: &Subject, trial: &Trial, mut failure: Box<Failure>) ->
     for step in failure.steps().saturating_sub(SUSPECT_STEPS)..=failure.steps() {
         let end = side.run_to(step);
         addresses.insert(side.guest.state().pc());
-        if end != End::Limit {
+        if end != Stop::Limit {
             break;
         }
     }

@@ -2,63 +2,15 @@
 
 use std::ops::Range;
 
+use davit_batch::setup::JobError;
+use davit_engine::Stats;
 use davit_ir::Stop;
-use davit_runtime::engine::Stats;
-use davit_runtime::guest::End;
-use davit_runtime::setup::JobError;
 
-use crate::compare::{Place, differences};
-use crate::panics;
+use crate::compare::differences;
+use crate::failure::{Agreed, Failure, Run, Symptom};
 use crate::subject::{Side, Subject, limit_of};
 use crate::trial::Trial;
-
-/// A job on which an engine agreed throughout.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Agreed {
-    pub steps: u64,
-    pub native_steps: u64,
-    /// The guest instructions compiled for it and the jobs before it.
-    pub compiled: u64,
-}
-
-/// A comparison that failed.
-#[derive(Debug)]
-pub(crate) struct Failure {
-    /// The index of the job.
-    pub job: usize,
-    /// The limit of the comparison before, which passed.
-    pub agreed: u64,
-    /// The limit that both sides were run to.
-    pub limit: u64,
-    pub reference: Side,
-    pub engine: Side,
-    pub symptom: Symptom,
-}
-
-impl Failure {
-    pub fn is_panic(&self) -> bool {
-        matches!(self.symptom, Symptom::Panic(_))
-    }
-
-    /// The instructions that the reference had run or tried by then. That is less than the limit if it stopped.
-    pub fn steps(&self) -> u64 {
-        let guest = &self.reference.guest;
-        guest.state().steps() + u64::from(matches!(guest.stop(), Some(Stop::Fault(_))))
-    }
-}
-
-#[derive(Debug)]
-pub(crate) enum Symptom {
-    Differences(Vec<Place>),
-    Panic(String),
-}
-
-#[derive(Debug)]
-pub(crate) struct Run {
-    /// The jobs before the failure, or all of them.
-    pub agreed: Vec<Agreed>,
-    pub failure: Option<Box<Failure>>,
-}
+use crate::{lanes, panics};
 
 /// Runs every job to its end or its limit.
 pub(crate) fn run(subject: &Subject, trial: &Trial) -> Result<Run, JobError> {
@@ -69,11 +21,22 @@ pub(crate) fn run(subject: &Subject, trial: &Trial) -> Result<Run, JobError> {
 /// engine pauses of its own accord, as at a breakpoint.
 pub(crate) fn run_until(subject: &Subject, trial: &Trial, last: usize, steps: Range<u64>) -> Result<Run, JobError> {
     let Some(first) = subject.jobs.first() else { return Ok(Run { agreed: Vec::new(), failure: None }) };
+    if trial.in_lanes {
+        return lanes::run_until(subject, trial, last, steps.end);
+    }
     let mut engine = match panics::catch(|| Side::on_trial(subject, first, trial)) {
         Ok(side) => side?,
         Err(message) => {
             let (reference, engine) = (Side::reference(subject, first)?, Side::reference(subject, first)?);
-            let failure = Failure { job: 0, agreed: 0, limit: 1, reference, engine, symptom: Symptom::Panic(message) };
+            let failure = Failure {
+                job: 0,
+                agreed: 0,
+                limit: 1,
+                reference,
+                engine,
+                symptom: Symptom::Panic(message),
+                variation: None,
+            };
             return Ok(Run { agreed: Vec::new(), failure: Some(Box::new(failure)) });
         }
     };
@@ -86,7 +49,7 @@ pub(crate) fn run_until(subject: &Subject, trial: &Trial, last: usize, steps: Ra
         }
         let steps = if index == last { steps.start..steps.end.min(limit_of(job)) } else { u64::MAX..limit_of(job) };
         if let Err((agreed, limit, symptom)) = compare_along(&mut reference, &mut engine, trial, steps) {
-            let failure = Failure { job: index, agreed, limit, reference, engine, symptom };
+            let failure = Failure { job: index, agreed, limit, reference, engine, symptom, variation: None };
             return Ok(Run { agreed: done, failure: Some(Box::new(failure)) });
         }
         let Stats { native_steps, compiled_instructions: compiled, .. } = engine.guest.executor().stats();
@@ -106,8 +69,8 @@ fn compare_along(
     loop {
         let due = trial.next_comparison(agreed).min(steps.end);
         let ran = panics::catch(|| engine.run_to_or_pause(due, steps.start));
-        let limit = if ran == Ok(None) { engine.guest.state().steps() } else { due };
-        let is_over = reference.run_to(limit) != End::Limit || limit == steps.end;
+        let limit = if ran.as_ref().is_ok_and(|stop| !stop.is_final()) { engine.guest.state().steps() } else { due };
+        let is_over = reference.run_to(limit) != Stop::Limit || limit == steps.end;
         let places = ran.map(|_| differences(reference, engine, is_over));
         match places {
             Err(message) => return Err((agreed, limit, Symptom::Panic(message))),

@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use davit_batch::job::Job;
+use davit_batch::setup::{self, JobError, Workspace};
+use davit_engine::aot::Bundle;
+use davit_engine::guest::Guest;
+use davit_engine::lanes::Place;
+use davit_engine::{Engine, Options};
 use davit_frontend::Program;
-use davit_runtime::ahead::{Bundle, BundleError, Training};
-use davit_runtime::engine::{Engine, Options};
-use davit_runtime::guest::{End, Guest};
-use davit_runtime::job::Job;
-use davit_runtime::setup::{self, JobError, Workspace};
+use davit_ir::Stop;
 
 use crate::trial::Trial;
 
@@ -64,29 +66,37 @@ impl Printed {
     }
 }
 
+/// A change that the host makes to a guest when it has completed `step` instructions.
+#[derive(Clone, Debug)]
+pub(crate) struct Variation {
+    pub step: u64,
+    pub writes: Vec<(Place, u64)>,
+}
+
 /// One side of a comparison.
 #[derive(Debug)]
 pub(crate) struct Side {
     pub guest: Guest,
     pub printed: Printed,
+    /// Until it has been made.
+    variation: Option<Variation>,
 }
 
 impl Side {
     /// A guest with an empty code cache, ready for `job`.
     pub fn new(subject: &Subject, job: &Job, options: Options) -> Result<Side, JobError> {
         let cache = setup::code_cache(&subject.program, job, options)?;
-        Ok(Side { guest: subject.workspace.guest(cache, job)?, printed: Printed::default() })
+        Ok(Side { guest: subject.workspace.guest(cache, job)?, printed: Printed::default(), variation: None })
     }
 
-    /// The same for a trial, which may begin with code. Failing to compile that is a bug, and so a panic.
+    /// The same for a trial, which may begin with code. Failing to read that back is a bug, and so a panic.
     pub fn on_trial(subject: &Subject, job: &Job, trial: &Trial) -> Result<Side, JobError> {
         let Some(steps) = trial.train_steps else { return Side::new(subject, job, trial.options.clone()) };
         let (Subject { program, workspace, .. }, mut short) = (subject, job.clone());
         short.max_steps = Some(steps.min(limit_of(job)));
-        let bundle = Bundle::for_host(Training { program, job: &short, workspace, options: trial.options.clone() });
-        match bundle.and_then(|bundle| bundle.cache(trial.options.clone())) {
-            Ok(cache) => Ok(Side { guest: workspace.guest(cache, job)?, printed: Printed::default() }),
-            Err(BundleError::Job(error)) => Err(error),
+        let bundle = Bundle::for_host(&workspace.train(program, &short, trial.options.clone())?);
+        match bundle.cache(trial.options.clone()) {
+            Ok(cache) => Ok(Side { guest: workspace.guest(cache, job)?, printed: Printed::default(), variation: None }),
             Err(error) => panic!("{error}"),
         }
     }
@@ -94,6 +104,11 @@ impl Side {
     /// The same on the reference interpreter.
     pub fn reference(subject: &Subject, job: &Job) -> Result<Side, JobError> {
         Side::new(subject, job, Options::new(Engine::Reference))
+    }
+
+    /// The same side, which will be changed on its way.
+    pub fn with_variation(self, variation: Variation) -> Side {
+        Side { variation: Some(variation), ..self }
     }
 
     /// Makes the same guest and code cache ready for another job.
@@ -104,31 +119,31 @@ impl Side {
     }
 
     /// Runs until the guest stops or has completed `limit` instructions.
-    pub fn run_to(&mut self, limit: u64) -> End {
-        loop {
-            if let Some(end) = self.run_to_or_pause(limit, u64::MAX) {
-                return end;
-            }
+    pub fn run_to(&mut self, limit: u64) -> Stop {
+        if let Some(Variation { step, writes }) = self.variation.take_if(|variation| variation.step <= limit) {
+            self.run_to(step);
+            writes.into_iter().for_each(|(place, value)| place.write(self.guest.state_mut(), value));
         }
+        self.run_to_or_pause(limit, u64::MAX)
     }
 
-    /// The same, but gives `None` if the engine returns early once `pauses_from` instructions have completed.
-    pub fn run_to_or_pause(&mut self, limit: u64, pauses_from: u64) -> Option<End> {
+    /// The same, but also returns when the engine does, once `pauses_from` instructions have completed.
+    pub fn run_to_or_pause(&mut self, limit: u64, pauses_from: u64) -> Stop {
         loop {
             let before = self.guest.state().steps();
-            let end = self.guest.advance(limit);
+            let stop = self.guest.advance(limit);
             self.take_output();
             let steps = self.guest.state().steps();
-            assert!(end.is_some() || steps != before, "the engine returned without running anything");
-            if end.is_some() || steps >= pauses_from {
-                return end;
+            assert!(stop.is_final() || steps != before, "the engine returned without running anything");
+            if stop.is_final() || steps >= pauses_from {
+                return stop;
             }
         }
     }
 
     /// Takes the events that are due, and so moves to the instruction that will run next.
     pub fn take_events(&mut self) {
-        self.guest.advance_with(u64::MAX, |_, _| None);
+        self.guest.take_events(u64::MAX);
     }
 
     fn take_output(&mut self) {

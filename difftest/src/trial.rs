@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use davit_ir::passes::Pass;
-use davit_runtime::engine::{Engine, Options};
+use davit_engine::{Engine, Options};
+use davit_opt::passes::Pass;
 
 /// The longest that the stretch between two comparisons grows by itself. A prime, so that it does not keep in step
 /// with a loop.
@@ -19,6 +19,8 @@ pub enum Candidate {
     Engine(Engine),
     /// What an executable does: `auto`, starting with code that was compiled ahead of time and read back from bytes.
     Ahead,
+    /// What a sweep does: many guests side by side in vector lanes.
+    Lanes,
 }
 
 impl From<Engine> for Candidate {
@@ -32,6 +34,7 @@ impl fmt::Display for Candidate {
         match self {
             Candidate::Engine(engine) => f.write_str(&format!("{engine:?}").to_lowercase()),
             Candidate::Ahead => f.write_str("aot"),
+            Candidate::Lanes => f.write_str("lanes"),
         }
     }
 }
@@ -43,6 +46,8 @@ pub struct Trial {
     pub options: Options,
     /// If the program is compiled ahead of time, the steps of its first job that it is trained on.
     pub train_steps: Option<u64>,
+    /// Whether each job runs in lanes, beside variations of itself that `interval` seeds, and is compared at its end.
+    pub in_lanes: bool,
     /// The steps before the first comparison, and the least between two.
     ///
     /// Native code leaves the last steps before a limit to an interpreter. So short intervals see values that are soon
@@ -53,12 +58,15 @@ pub struct Trial {
 impl Trial {
     /// An engine as `run` uses it, except that it compiles the same code at the same step every time.
     pub fn new(candidate: impl Into<Candidate>) -> Trial {
-        let (engine, train_steps) = match candidate.into() {
+        let candidate = candidate.into();
+        let (engine, train_steps) = match candidate {
             Candidate::Engine(engine) => (engine, None),
             Candidate::Ahead => (Engine::Auto, Some(TRAIN_STEPS)),
+            Candidate::Lanes => (Engine::Auto, None),
         };
         let interval = if engine == Engine::Ir { 1 } else { LONG };
-        Trial { options: Options { background: false, ..Options::new(engine) }, train_steps, interval }
+        let options = Options { background: false, ..Options::new(engine) };
+        Trial { options, train_steps, in_lanes: candidate == Candidate::Lanes, interval }
     }
 
     /// What `check` tries unless told otherwise. The IR comes first, since it shows a lifter's mistake most exactly.
@@ -67,12 +75,24 @@ impl Trial {
         eager.options.hot_steps = 100;
         let closely_watched = Trial { interval: 61, ..Trial::new(Engine::Jit) };
         let ahead = Trial { interval: 1009, ..Trial::new(Candidate::Ahead) };
-        vec![Trial::new(Engine::Ir), Trial::new(Engine::Jit), closely_watched, Trial::new(Engine::Auto), eager, ahead]
+        vec![
+            Trial::new(Engine::Ir),
+            Trial::new(Engine::Jit),
+            closely_watched,
+            Trial::new(Engine::Auto),
+            eager,
+            ahead,
+            Trial::new(Candidate::Lanes),
+        ]
     }
 
     /// What it tries.
     pub fn candidate(&self) -> Candidate {
-        if self.train_steps.is_some() { Candidate::Ahead } else { self.options.engine.into() }
+        match self.train_steps {
+            _ if self.in_lanes => Candidate::Lanes,
+            Some(_) => Candidate::Ahead,
+            None => self.options.engine.into(),
+        }
     }
 
     /// The options that make `davit check` run just this trial.
@@ -100,6 +120,11 @@ impl Trial {
     /// Whether the engine makes native code.
     pub(crate) fn compiles(&self) -> bool {
         matches!(self.options.engine, Engine::Jit | Engine::Auto)
+    }
+
+    /// Whether that code is regions, which breakpoints can stop and the IR's evaluator can stand in for.
+    pub(crate) fn compiles_regions(&self) -> bool {
+        self.compiles() && !self.in_lanes
     }
 
     /// This trial with all that [`Trial::flags`] names taken from `other`.

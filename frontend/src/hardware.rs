@@ -1,8 +1,8 @@
 //! What a run needs to know of a machine, apart from what its instructions do.
 
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
-use davit_ir::{Fault, Layout, Reg, Register, Role, State, Ty};
+use davit_ir::{Fault, Layout, MAX_REGISTERS, Reg, Register, Role, SpaceId, State, Ty};
 use serde::{Deserialize, Serialize};
 
 use crate::Image;
@@ -94,19 +94,35 @@ pub enum SetupError {
     #[error("`base` must be 0 on this machine, not {0}")]
     FixedBase(u64),
     /// `set` names something that it cannot set.
-    #[error("`{name}` is not a register that can be set; those are {known}")]
+    #[error("`{name}` is not a register that can be set; those are pc, {known}")]
     UnknownRegister {
         /// The name given.
         name: String,
         /// The names that `set` takes.
         known: &'static str,
     },
+    /// `pc` is set to an address outside code.
+    #[error("`pc` cannot be {0}, as no instruction can be there")]
+    NoInstruction(i64),
     /// The machine has no such event.
     #[error("this machine takes {allowed} events")]
     UnknownEvent {
         /// The kind that it does take.
         allowed: &'static str,
     },
+}
+
+/// A machine's screen: a byte for each pixel, row by row.
+#[derive(Clone, Copy, Debug)]
+pub struct Screen {
+    /// Where the pixels are.
+    pub space: SpaceId,
+    /// The pixels in a row.
+    pub width: usize,
+    /// The rows.
+    pub height: usize,
+    /// The red, green and blue of a pixel.
+    pub rgb: fn(u8) -> [u8; 3],
 }
 
 /// A machine's state, and how the host may change it.
@@ -119,8 +135,28 @@ pub trait Hardware: Sync {
         None
     }
 
+    /// The screen, if the machine has one.
+    fn screen(&self) -> Option<Screen> {
+        None
+    }
+
+    /// The bytes of an image from one code address to the next.
+    fn bytes_per_address(&self) -> usize {
+        1
+    }
+
+    /// The code addresses that `image` takes up.
+    fn addresses(&self, image: &Image) -> Range<u64> {
+        image.base..image.base + image.bytes.len().div_ceil(self.bytes_per_address()) as u64
+    }
+
     /// Loads `image` into a cleared state of that layout, ready for the first instruction.
     fn boot(&self, image: &Image, seed: u64, state: &mut State);
+
+    /// The register in which [`Hardware::boot`] puts the seed, if it uses it. The seed must affect nothing else.
+    fn seed_register(&self) -> Option<Reg> {
+        None
+    }
 
     /// Applies one entry of a job's `set`.
     fn set_register(&self, state: &mut State, name: &str, value: i64) -> Result<(), SetupError>;
@@ -201,7 +237,7 @@ pub(crate) const fn register_file<const N: usize>(
     model: Register,
     rest: &[Register],
 ) -> [Register; N] {
-    assert!(names.len() + rest.len() == N);
+    assert!(names.len() + rest.len() == N && N <= MAX_REGISTERS);
     let mut registers = [model; N];
     let mut index = 0;
     while index < N {

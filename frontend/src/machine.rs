@@ -1,49 +1,80 @@
-//! What a machine consists of.
+//! The list of machines, and the way from each to its parts.
 
 use std::fmt;
-use std::hash::{Hash, Hasher};
 
-use davit_ir::{Builder, Lifted, Next};
+use davit_ir::{Builder, Lifted};
 
+use crate::hardware::{Config, Hardware};
 use crate::kit::Syntax;
-use crate::{Config, Hardware};
 
-/// All that the rest of davit knows of one machine.
-pub struct Machine {
-    /// Its name in jobs and on the command line.
-    pub name: &'static str,
-    /// Its state.
-    pub hardware: &'static dyn Hardware,
-    /// Its assembly language and image files.
-    pub syntax: &'static dyn Syntax,
-    /// What its instructions do, in the IR.
-    pub(crate) lifter: fn(&mut Builder<'_>, &Config) -> Next,
+/// Makes the enum and all that lists its variants from one table, so that none can be left out of any.
+macro_rules! machines {
+    ($($variant:ident in $module:ident,)*) => {
+        /// A machine. Match on it without a `_` arm, so that a new one that lacks a part does not compile.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub enum Machine {
+            $(#[doc = concat!("`", stringify!($module), "`")] $variant,)*
+        }
+
+        impl Machine {
+            /// Every machine.
+            pub const ALL: [Machine; [$(Machine::$variant),*].len()] = [$(Machine::$variant),*];
+
+            /// Its name in jobs and on the command line.
+            pub const fn name(self) -> &'static str {
+                match self {
+                    $(Machine::$variant => stringify!($module),)*
+                }
+            }
+
+            /// Its state.
+            pub fn hardware(self) -> &'static dyn Hardware {
+                match self {
+                    $(Machine::$variant => &crate::$module::hardware::$variant,)*
+                }
+            }
+
+            /// Its assembly language and image files.
+            pub fn syntax(self) -> &'static dyn Syntax {
+                match self {
+                    $(Machine::$variant => &crate::$module::syntax::Language,)*
+                }
+            }
+
+            /// Lifts the instruction that `builder` was made for.
+            pub fn lift(self, mut builder: Builder<'_>, config: &Config) -> Lifted {
+                let next = match self {
+                    $(Machine::$variant => crate::$module::lift::lift(&mut builder, config),)*
+                };
+                builder.finish(next)
+            }
+        }
+    };
+}
+
+machines! {
+    Consolite in consolite,
+    Shorthand in shorthand,
+    Fal in fal,
+    Fml in fml,
+    V2mp in v2mp,
 }
 
 impl Machine {
-    /// Lifts the instruction that `builder` was made for.
-    pub fn lift(&self, mut builder: Builder<'_>, config: &Config) -> Lifted {
-        let next = (self.lifter)(&mut builder, config);
-        builder.finish(next)
+    /// The machine with this name, in any case.
+    pub fn named(name: &str) -> Option<Machine> {
+        Machine::ALL.into_iter().find(|machine| machine.name().eq_ignore_ascii_case(name))
+    }
+
+    /// The extensions of programs' files: those that all machines share, and each one's own.
+    pub fn program_extensions() -> impl Iterator<Item = &'static str> + Clone {
+        let own = Machine::ALL.into_iter().flat_map(|machine| machine.syntax().extensions()).map(|&(name, _)| name);
+        ["asm", "s", "bin"].into_iter().chain(own)
     }
 }
 
-impl PartialEq for Machine {
-    fn eq(&self, other: &Machine) -> bool {
-        self.name == other.name
-    }
-}
-
-impl Eq for Machine {}
-
-impl Hash for Machine {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.name.hash(state);
-    }
-}
-
-impl fmt::Debug for Machine {
+impl fmt::Display for Machine {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.name)
+        f.pad(self.name())
     }
 }

@@ -1,8 +1,8 @@
-//! Internal to davit: the reference interpreters and the IR interpreter.
+//! Internal to davit: the reference interpreters, the IR interpreter and the evaluator of regions.
 
 mod ir;
 pub mod reference;
 mod trace;
 
-pub use ir::IrInterpreter;
+pub use ir::{Evaluator, Exit, IrInterpreter, Violation};
 pub use trace::Trace;

@@ -1,4 +1,10 @@
-//! What the IR's arithmetic means. Every operation is total.
+//! The semantics of the IR's arithmetic, on concrete numbers.
+//!
+//! Constant folding and the IR's interpreter run these definitions. Native code, the interval analysis and the meanings
+//! that the proofs use are each tested against them. Operands and results are zero-extended from their type.
+//!
+//! Every operation is total: a division by zero gives 0, and a shift count is taken modulo the width. So a pass may
+//! move any of them past the check that guards it. A machine that faults on such operands says so with a branch.
 
 use crate::Ty;
 
@@ -45,6 +51,27 @@ pub enum Rounding {
 }
 
 impl BinOp {
+    /// Every operation. The proofs and the property tests cover what is listed here.
+    pub const ALL: [BinOp; 17] = [
+        BinOp::Add,
+        BinOp::Sub,
+        BinOp::Mul,
+        BinOp::MulHigh,
+        BinOp::And,
+        BinOp::Or,
+        BinOp::Xor,
+        BinOp::Shl,
+        BinOp::Shr,
+        BinOp::Sar,
+        BinOp::Div(Rounding::Unsigned),
+        BinOp::Div(Rounding::Truncate),
+        BinOp::Div(Rounding::Floor),
+        BinOp::Rem(Rounding::Unsigned),
+        BinOp::Rem(Rounding::Truncate),
+        BinOp::Rem(Rounding::Floor),
+        BinOp::Pow,
+    ];
+
     /// Whether the operands can be swapped.
     pub fn commutes(self) -> bool {
         matches!(self, BinOp::Add | BinOp::Mul | BinOp::MulHigh | BinOp::And | BinOp::Or | BinOp::Xor)
@@ -67,15 +94,13 @@ impl BinOp {
             BinOp::Div(_) | BinOp::Rem(_) if b == 0 => 0,
             BinOp::Div(rounding) => rounding.quotient(ty, a, b),
             BinOp::Rem(rounding) => a.wrapping_sub(rounding.quotient(ty, a, b).wrapping_mul(b)),
-            BinOp::Pow => (0..u64::BITS - b.leading_zeros()).rev().fold(1, |power: u64, bit| {
-                power.wrapping_mul(power).wrapping_mul(if b >> bit & 1 == 1 { a } else { 1 })
-            }),
+            BinOp::Pow => wrapping_power(a, b),
         };
         result & ty.mask()
     }
 
     /// The exact sum, difference or product of two signed numbers. `None` for any other operation.
-    pub(crate) fn exact(self, a: i64, b: i64) -> Option<i128> {
+    pub fn exact(self, a: i64, b: i64) -> Option<i128> {
         let (a, b) = (i128::from(a), i128::from(b));
         match self {
             BinOp::Add => Some(a + b),
@@ -84,6 +109,16 @@ impl BinOp {
             _ => None,
         }
     }
+}
+
+/// By squaring and multiplying. `u64::wrapping_pow` takes only 32 bits of exponent.
+fn wrapping_power(base: u64, exponent: u64) -> u64 {
+    let mut power = 1u64;
+    for bit in (0..u64::BITS - exponent.leading_zeros()).rev() {
+        let factor = if exponent >> bit & 1 == 1 { base } else { 1 };
+        power = power.wrapping_mul(power).wrapping_mul(factor);
+    }
+    power
 }
 
 impl Rounding {
@@ -123,10 +158,15 @@ impl Cond {
 }
 
 impl Cond {
+    /// Every comparison.
+    pub const ALL: [Cond; 10] =
+        [Cond::EQ, Cond::NE, Cond::ULT, Cond::ULE, Cond::UGT, Cond::UGE, Cond::SLT, Cond::SLE, Cond::SGT, Cond::SGE];
+
     const fn new(outcomes: u8, signed: bool) -> Cond {
         Cond { outcomes, signed: signed && Cond::is_ordered(outcomes) }
     }
 
+    /// Whether it tells less from greater. Only then does signedness matter.
     const fn is_ordered(outcomes: u8) -> bool {
         (outcomes & LESS == 0) != (outcomes & GREATER == 0)
     }
@@ -153,7 +193,7 @@ impl Cond {
     }
 
     /// The one comparison that equals a bitwise `op` of two on the same operands, if there is one.
-    pub(crate) fn combine(self, op: BinOp, other: Cond) -> Option<Cond> {
+    pub fn combine(self, op: BinOp, other: Cond) -> Option<Cond> {
         let clash = Cond::is_ordered(self.outcomes) && Cond::is_ordered(other.outcomes) && self.signed != other.signed;
         let outcomes = op.apply(Ty::I8, self.outcomes.into(), other.outcomes.into()) as u8;
         let is_constant = outcomes == 0 || outcomes == LESS | EQUAL | GREATER;

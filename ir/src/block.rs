@@ -1,11 +1,11 @@
 //! Blocks: straight runs of operations, entered at the top and left at any branch.
 
-use crate::{BinOp, BlockId, Bounds, Cond, Edge, Inst, Op, Reg, RegSet, Ty, Value};
+use crate::{BinOp, BlockId, Cond, Edge, Inst, Op, Reg, RegSet, RegisterRanges, Ty, Value};
 
 /// Registers with known values.
 pub type Constants = Vec<(Reg, u64)>;
 
-/// One guest instruction when lifted; a basic block, and then a hot path with side exits, as passes join them.
+/// One guest instruction when lifted; a basic block, and then a superblock with side exits, as passes merge them.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Block {
     /// The address of its first guest instruction.
@@ -15,50 +15,52 @@ pub struct Block {
     /// What holds whenever it begins.
     pub known: Constants,
     /// What else holds then. If the block is an entry, native code checks this on each edge that cannot prove it.
-    pub bounds: Bounds,
+    pub bounds: RegisterRanges,
     /// The registers of which passes may assume nothing if it is an entry.
-    pub doubted: RegSet,
+    pub no_specialise: RegSet,
     /// The operations.
     pub insts: Vec<Inst>,
     /// What follows them.
-    pub end: End,
+    pub end: Terminator,
 }
 
 /// How a block ends.
 #[derive(Clone, Debug, PartialEq)]
-pub enum End {
+pub enum Terminator {
     /// It takes an edge.
     Jump(Edge),
     /// It goes to the block listed for this address, or else leaves the region for it.
     Switch(Value, Vec<(u64, BlockId)>),
-    /// The guest halts with this exit code. Regions defer such an instruction instead.
+    /// The guest halts with this exit code. Regions deoptimise at such an instruction instead.
     Halt(Value),
 }
 
-impl End {
-    /// The same end with its operand, if any, replaced.
-    pub fn map(&self, mut f: impl FnMut(Value) -> Value) -> End {
+impl Terminator {
+    /// The same terminator with its operand, if any, replaced.
+    pub fn map(&self, mut f: impl FnMut(Value) -> Value) -> Terminator {
         match self {
-            End::Jump(edge) => End::Jump(edge.map(f)),
-            End::Switch(pc, cases) => End::Switch(f(*pc), cases.clone()),
-            End::Halt(code) => End::Halt(f(*code)),
+            Terminator::Jump(edge) => Terminator::Jump(edge.map(f)),
+            Terminator::Switch(pc, cases) => Terminator::Switch(f(*pc), cases.clone()),
+            Terminator::Halt(code) => Terminator::Halt(f(*code)),
         }
     }
 
     /// The value that it reads.
     pub fn operand(&self) -> Option<Value> {
         match *self {
-            End::Jump(Edge::Computed(value)) | End::Switch(value, _) | End::Halt(value) => Some(value),
-            End::Jump(_) => None,
+            Terminator::Jump(Edge::Computed(value)) | Terminator::Switch(value, _) | Terminator::Halt(value) => {
+                Some(value)
+            }
+            Terminator::Jump(_) => None,
         }
     }
 
     /// The edges that it can take.
     pub fn edges(&self) -> impl Iterator<Item = Edge> {
         let (cases, last) = match self {
-            End::Jump(edge) => (&[][..], Some(*edge)),
-            End::Switch(pc, cases) => (&cases[..], Some(Edge::Computed(*pc))),
-            End::Halt(_) => (&[][..], None),
+            Terminator::Jump(edge) => (&[][..], Some(*edge)),
+            Terminator::Switch(pc, cases) => (&cases[..], Some(Edge::Computed(*pc))),
+            Terminator::Halt(_) => (&[][..], None),
         };
         cases.iter().map(|&(_, id)| Edge::Block(id)).chain(last)
     }
@@ -66,9 +68,16 @@ impl End {
 
 impl Block {
     /// A block of which nothing is known.
-    pub fn new(pc: u64, insts: Vec<Inst>, end: End) -> Block {
-        let (known, bounds, doubted) = Default::default();
-        Block { pc, weight: 1.0, known, bounds, doubted, insts, end }
+    pub fn new(pc: u64, insts: Vec<Inst>, end: Terminator) -> Block {
+        Block {
+            pc,
+            weight: 1.0,
+            known: Constants::new(),
+            bounds: RegisterRanges::default(),
+            no_specialise: RegSet::default(),
+            insts,
+            end,
+        }
     }
 
     /// Its edges, in order.
@@ -99,7 +108,7 @@ impl Block {
     }
 
     /// Makes the edges to some blocks leave the region, for the address that `leave_for` gives.
-    pub(crate) fn cut_edges(&mut self, leave_for: impl Fn(BlockId) -> Option<u64>) {
+    pub fn cut_edges(&mut self, leave_for: impl Fn(BlockId) -> Option<u64>) {
         let cut = |edge: &mut Edge| *edge = edge.block().and_then(&leave_for).map_or(*edge, Edge::Leave);
         for inst in &mut self.insts {
             if let Op::Branch(_, edge, _) = &mut inst.op {
@@ -107,34 +116,39 @@ impl Block {
             }
         }
         match &mut self.end {
-            End::Jump(edge) => cut(edge),
-            End::Switch(pc, cases) => {
+            Terminator::Jump(edge) => cut(edge),
+            Terminator::Switch(pc, cases) => {
                 cases.retain(|&(_, to)| leave_for(to).is_none());
                 if cases.is_empty() {
-                    self.end = End::Jump(Edge::Computed(*pc));
+                    self.end = Terminator::Jump(Edge::Computed(*pc));
                 }
             }
-            End::Halt(_) => {}
+            Terminator::Halt(_) => {}
         }
     }
 
-    pub(crate) fn retarget(&mut self, f: impl Fn(BlockId) -> BlockId) {
+    /// Replaces each block that it leads to.
+    pub fn retarget(&mut self, f: impl Fn(BlockId) -> BlockId) {
         for inst in &mut self.insts {
             if let Op::Branch(_, Edge::Block(id), _) = &mut inst.op {
                 *id = f(*id);
             }
         }
         match &mut self.end {
-            End::Jump(Edge::Block(id)) => *id = f(*id),
-            End::Switch(_, cases) => cases.iter_mut().for_each(|(_, id)| *id = f(*id)),
-            End::Jump(_) | End::Halt(_) => {}
+            Terminator::Jump(Edge::Block(id)) => *id = f(*id),
+            Terminator::Switch(_, cases) => {
+                for (_, id) in cases {
+                    *id = f(*id);
+                }
+            }
+            Terminator::Jump(_) | Terminator::Halt(_) => {}
         }
     }
 }
 
 /// Questions about the values of a block.
 pub trait Insts {
-    /// The instruction that gives `value`.
+    /// The operation that gives `value`, with its type.
     fn inst(&self, value: Value) -> Inst;
 
     /// Its operation.
@@ -171,7 +185,7 @@ pub trait Insts {
             _ if value == cond => Some(1),
             (Op::Compare(this, a, b), Op::Compare(holds, x, y)) if (a, b) == (x, y) => {
                 let implied = |cond: Cond| holds.combine(BinOp::And, cond) == Some(holds);
-                [this.inverse(), this].into_iter().position(implied).map(|truth| truth as u64)
+                if implied(this.inverse()) { Some(0) } else { implied(this).then_some(1) }
             }
             (Op::Binary(BinOp::Xor, a, b), _) if a == cond => self.constant(b).map(|b| b ^ 1),
             (_, Op::Binary(BinOp::Xor, a, b)) if a == value => self.constant(b).map(|b| b ^ 1),

@@ -1,8 +1,8 @@
 //! What a lifter writes one guest instruction with.
 
 use crate::{
-    Address, BinOp, Block, CellSet, Code, Cond, Edge, End, Fault, Inst, Insts, Layout, Lifted, Link, Odds, Op, Reason,
-    Reg, SpaceId, Ty, Value,
+    Address, BinOp, Block, BranchProfile, CellSet, Code, Cond, Edge, Fault, Inst, Insts, Layout, Lifted, Link, Op,
+    Reason, Reg, SpaceId, Terminator, Ty, Value,
 };
 
 /// A [`Value`], or a number that takes the type of the value that it is used with.
@@ -27,7 +27,7 @@ impl Operand for i64 {
 #[derive(Debug)]
 pub struct Next {
     branch: Option<(Value, u64)>,
-    end: End,
+    end: Terminator,
 }
 
 /// Builds the IR of one guest instruction.
@@ -67,13 +67,13 @@ impl<'a> Builder<'a> {
 
     /// Ends the instruction.
     pub fn finish(mut self, next: Next) -> Lifted {
-        if !matches!(next.end, End::Jump(Edge::Defer(_))) {
+        if !matches!(next.end, Terminator::Jump(Edge::Deopt(_))) {
             self.insts.append(&mut self.effects);
             let sets = self.sets.iter().map(|&(reg, value)| (self.layout.register(reg).ty, Op::Set(reg, value)));
             self.insts.extend(sets.map(|(ty, op)| Inst { ty, op }));
         }
         if let Some((cond, pc)) = next.branch {
-            self.push(Ty::I1, Op::Branch(cond, Edge::Leave(pc), Odds::default()));
+            self.push(Ty::I1, Op::Branch(cond, Edge::Leave(pc), BranchProfile::default()));
         }
         let block = Block::new(self.pc, self.insts, next.end);
         Lifted { block, cells: self.cells, link: self.link }
@@ -95,14 +95,15 @@ impl<'a> Builder<'a> {
         let later = self.fetch_operand(space, index);
         if self.insts.constant(later).is_none() {
             let changed = self.compare(Cond::NE, later, now as i64);
-            self.defer_if(changed, Reason::Changed);
+            self.deopt_if(changed, Reason::Changed);
         }
         now
     }
 
     /// A cell of the instruction that is only a number to it. The guest can patch that at no cost.
     pub fn fetch_operand(&mut self, space: SpaceId, index: u64) -> Value {
-        let (ty, now) = (self.layout.space(space).cell, self.code.cell(self.layout, space, index));
+        let ty = self.layout.space(space).cell;
+        let now = self.code.cell(self.layout, space, index);
         if space == Layout::MEMORY {
             if self.volatile.contains(&index) {
                 let index = self.constant(Ty::I32, index as i64);
@@ -195,7 +196,8 @@ impl<'a> Builder<'a> {
 
     /// The value twice as wide that has these halves.
     pub fn join_bytes(&mut self, high: Value, low: Value) -> Value {
-        let (high, low) = (self.resize(Ty::I16, high), self.resize(Ty::I16, low));
+        let high = self.resize(Ty::I16, high);
+        let low = self.resize(Ty::I16, low);
         let high = self.shl(high, 8);
         self.or(high, low)
     }
@@ -248,13 +250,13 @@ impl<'a> Builder<'a> {
 
     /// Faults if `cond` is 1. Of several faults, the first given wins.
     pub fn fault_if(&mut self, cond: Value, fault: Fault) {
-        self.defer_if(cond, Reason::Fault(fault));
+        self.deopt_if(cond, Reason::Fault(fault));
     }
 
     /// Says that `cond` is nearly always 1, so that native code need not handle the other case. It changes no result.
     pub fn guess(&mut self, cond: Value) {
         let wrong = self.not(cond);
-        self.defer_if(wrong, Reason::Guess);
+        self.deopt_if(wrong, Reason::Guess);
     }
 
     /// Guesses that a signed division has a positive divisor and no negative dividend, which makes it a quick one.
@@ -276,13 +278,13 @@ impl<'a> Builder<'a> {
 
     /// Goes on at a fixed address.
     pub fn goto(&mut self, pc: u64) -> Next {
-        Next { branch: None, end: End::Jump(Edge::Leave(pc)) }
+        Next { branch: None, end: Terminator::Jump(Edge::Leave(pc)) }
     }
 
     /// Goes on at `target`, zero-extended.
     pub fn jump(&mut self, target: Value) -> Next {
         let edge = self.insts.constant(target).map_or(Edge::Computed(target), Edge::Leave);
-        Next { branch: None, end: End::Jump(edge) }
+        Next { branch: None, end: Terminator::Jump(edge) }
     }
 
     /// Goes on at `target` if `cond` is 1, else at `otherwise`.
@@ -299,12 +301,12 @@ impl<'a> Builder<'a> {
 
     /// Halts with a 16-bit exit code.
     pub fn halt(&mut self, exit_code: impl Operand) -> Next {
-        Next { branch: None, end: End::Halt(exit_code.value(self, Ty::I16)) }
+        Next { branch: None, end: Terminator::Halt(exit_code.value(self, Ty::I16)) }
     }
 
     /// Faults, unless an earlier [`Builder::fault_if`] does.
     pub fn fault(&mut self, fault: Fault) -> Next {
-        Next { branch: None, end: End::Jump(Edge::Defer(Reason::Fault(fault))) }
+        Next { branch: None, end: Terminator::Jump(Edge::Deopt(Reason::Fault(fault))) }
     }
 
     /// The number, if `value` is known while lifting.
@@ -314,12 +316,12 @@ impl<'a> Builder<'a> {
 
     /// Leaves the instruction to be lifted anew if `cond` is 1, which only a volatile cell may bring about.
     pub fn changed_if(&mut self, cond: Value) {
-        self.defer_if(cond, Reason::Changed);
+        self.deopt_if(cond, Reason::Changed);
     }
 
-    fn defer_if(&mut self, cond: Value, reason: Reason) {
+    fn deopt_if(&mut self, cond: Value, reason: Reason) {
         if self.insts.constant(cond) != Some(0) {
-            self.push(Ty::I1, Op::Branch(cond, Edge::Defer(reason), Odds::default()));
+            self.push(Ty::I1, Op::Branch(cond, Edge::Deopt(reason), BranchProfile::default()));
         }
     }
 

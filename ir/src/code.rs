@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use rustc_hash::FxHashSet;
 
-use crate::{Block, Layout, SpaceId, State};
+use crate::{Block, Layout, SpaceId};
 
 /// The spaces that instructions can be fetched from, at one moment.
 #[derive(Clone, Debug)]
@@ -13,27 +13,16 @@ pub struct Code<'a> {
 }
 
 impl<'a> Code<'a> {
-    /// The code in `state`.
-    pub fn of(state: &'a State) -> Code<'a> {
-        let layout = state.layout();
-        let spaces = std::array::from_fn(|index| {
-            let id = SpaceId(index as u8);
-            let holds_code = match layout.spaces.get(index) {
-                Some(_) if id == Layout::MEMORY => layout.executable_memory,
-                Some(space) => !space.writable,
-                None => false,
-            };
-            Cow::Borrowed(if holds_code { state.space(id) } else { &[] })
-        });
-        Code { spaces }
+    pub(crate) fn new(spaces: [&'a [u8]; crate::MAX_SPACES]) -> Code<'a> {
+        Code { spaces: spaces.map(Cow::Borrowed) }
     }
 
     /// A copy that keeps only the first `memory_bytes` of memory. The rest reads as 0, which is safe because compiled
     /// code runs only on memory that equals what was read.
     pub fn into_owned(self, memory_bytes: usize) -> Code<'static> {
-        let mut limit = memory_bytes;
-        let spaces = self.spaces.map(|bytes| {
-            let len = bytes.len().min(std::mem::replace(&mut limit, usize::MAX));
+        let spaces = std::array::from_fn(|index| {
+            let bytes = &self.spaces[index];
+            let len = if index == Layout::MEMORY.index() { bytes.len().min(memory_bytes) } else { bytes.len() };
             Cow::Owned(bytes[..len].to_vec())
         });
         Code { spaces }

@@ -7,7 +7,7 @@ use crate::{BinOp, Cond, Fault, Reg, SpaceId, Ty};
 pub struct Value(pub u32);
 
 impl Value {
-    /// The place of its instruction in the block.
+    /// The index of its operation in the block.
     pub const fn index(self) -> usize {
         self.0 as usize
     }
@@ -18,7 +18,7 @@ impl Value {
 pub struct BlockId(pub u32);
 
 impl BlockId {
-    /// The block's place in its region.
+    /// The block's index in its region.
     pub const fn index(self) -> usize {
         self.0 as usize
     }
@@ -66,7 +66,7 @@ pub enum Op {
     /// As many cells as the type takes.
     Load(Address),
 
-    /// The guest instruction at this address begins. It counts as a step unless it is deferred.
+    /// The guest instruction at this address begins. It counts as a step unless it deoptimises.
     Step(u64),
     /// Counts this many more steps if the value is 1. It stands for a branch that became a [`Op::Select`].
     Count(Value, u32),
@@ -86,8 +86,8 @@ pub enum Op {
     PrintList(Address),
 
     /// Takes the edge if the value is 1.
-    Branch(Value, Edge, Odds),
-    /// Defers the instruction if it might write a watched cell of memory: bit `n` stands for the index plus `n`.
+    Branch(Value, Edge, BranchProfile),
+    /// A write barrier: deoptimises if one of some cells of memory is watched. Bit `n` stands for the index plus `n`.
     Watch(Value, u8),
 }
 
@@ -100,8 +100,9 @@ pub enum Edge {
     Leave(u64),
     /// Out of the region, to the address that this value gives, zero-extended.
     Computed(Value),
-    /// Out of the region, before the current instruction has changed anything, for an interpreter to run it.
-    Defer(Reason),
+    /// Out of the region, before the current instruction has changed anything, for an interpreter to run it. The text
+    /// form writes this as `defer`.
+    Deopt(Reason),
 }
 
 /// Why an instruction is left to an interpreter.
@@ -119,7 +120,7 @@ pub enum Reason {
 
 /// What a profile says of a branch, in percent.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Odds {
+pub struct BranchProfile {
     /// How often it is taken.
     pub taken: u8,
     /// How often it goes another way than the time before.
@@ -165,7 +166,7 @@ impl Op {
             Op::Set(reg, value) => Op::Set(reg, f(value)),
             Op::Scale(space, factor) => Op::Scale(space, f(factor)),
             Op::Print(byte) => Op::Print(f(byte)),
-            Op::Branch(cond, edge, odds) => Op::Branch(f(cond), edge.map(f), odds),
+            Op::Branch(cond, edge, profile) => Op::Branch(f(cond), edge.map(f), profile),
             Op::Watch(index, cells) => Op::Watch(f(index), cells),
         }
     }
@@ -189,7 +190,7 @@ impl Op {
         self.is_pure() || matches!(self, Op::Get(_) | Op::Steps | Op::Load(_))
     }
 
-    /// Whether control can leave the block here. Native code defers a print when its buffer is full.
+    /// Whether control can leave the block here. Native code deoptimises at a print if its buffer is full.
     pub fn may_leave(self) -> bool {
         matches!(self, Op::Branch(..) | Op::Watch(..) | Op::Print(_))
     }

@@ -52,7 +52,7 @@ impl Region {
     }
 
     /// For each block, the number of edges and entries that lead to it.
-    pub(crate) fn predecessor_counts(&self) -> Vec<u32> {
+    pub fn predecessor_counts(&self) -> Vec<u32> {
         let mut counts = vec![0; self.blocks.len()];
         let entries = self.entries.iter().map(|entry| entry.block);
         for id in self.blocks.iter().flat_map(Block::successors).chain(entries) {
@@ -65,21 +65,25 @@ impl Region {
     pub fn loop_heads(&self) -> Vec<bool> {
         let mut heads = vec![false; self.blocks.len()];
         for (from, block) in self.iter() {
-            block.successors().filter(|&to| to <= from).for_each(|to| heads[to.index()] = true);
+            for to in block.successors().filter(|&to| to <= from) {
+                heads[to.index()] = true;
+            }
         }
         heads
     }
 
     /// Makes each loop's head an entry, so that a guest can come back soon after it has left.
-    pub(crate) fn enter_loops(&mut self) {
+    pub fn enter_loops(&mut self) {
         let mut needs_entry = self.loop_heads();
-        self.entries.iter().for_each(|entry| needs_entry[entry.block.index()] = false);
+        for entry in &self.entries {
+            needs_entry[entry.block.index()] = false;
+        }
         let heads = (0..).map(BlockId).zip(needs_entry).filter(|&(_, is_needed)| is_needed);
         self.entries.extend(heads.map(|(block, _)| Entry { block, assume: Assume::Resumed }));
     }
 
     /// Drops the entries that only brought a sample, unless there would be no way in.
-    pub(crate) fn drop_samples(&mut self) {
+    pub fn drop_samples(&mut self) {
         let first = self.entries[0].block;
         self.entries.retain(|entry| !matches!(entry.assume, Assume::Sampled(_)));
         self.enter_loops();
@@ -87,32 +91,5 @@ impl Region {
             self.entries.push(Entry { block: first, assume: Assume::Resumed });
         }
         self.sort();
-    }
-
-    /// Drops the blocks that cannot be reached, and puts the others in reverse postorder.
-    pub(crate) fn sort(&mut self) {
-        let mut seen = vec![false; self.blocks.len()];
-        let mut postorder = Vec::new();
-        // Side edges are explored first, which leaves each block's likely successor right after it.
-        let mut stack: Vec<(BlockId, bool)> = self.entries.iter().rev().map(|entry| (entry.block, false)).collect();
-        while let Some((id, finished)) = stack.pop() {
-            if finished {
-                postorder.push(id);
-            } else if !std::mem::replace(&mut seen[id.index()], true) {
-                stack.push((id, true));
-                let first = stack.len();
-                stack.extend(self.block(id).successors().map(|successor| (successor, false)));
-                stack[first..].reverse();
-            }
-        }
-
-        let mut new_ids = vec![BlockId(0); self.blocks.len()];
-        let mut old: Vec<Option<Block>> = self.blocks.drain(..).map(Some).collect();
-        for id in postorder.into_iter().rev() {
-            new_ids[id.index()] = BlockId(self.blocks.len() as u32);
-            self.blocks.extend(old[id.index()].take());
-        }
-        self.blocks.iter_mut().for_each(|block| block.retarget(|id| new_ids[id.index()]));
-        self.entries.iter_mut().for_each(|entry| entry.block = new_ids[entry.block.index()]);
     }
 }

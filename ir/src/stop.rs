@@ -1,16 +1,58 @@
-//! The ways in which a guest ends.
+//! Why a run of a guest ends.
 
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-/// Why a guest cannot go on. `pc` stays on the instruction concerned.
+/// Why a run returned. After all but a halt and a fault, the guest can go on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Stop {
-    /// It halted with this exit code. The halting instruction counts as a step.
-    Halt(u16),
-    /// An instruction faulted. It changed nothing and does not count as a step.
+    /// The guest halted with this exit code. The halting instruction counts as a step, and `pc` stays on it.
+    Halted(u16),
+    /// An instruction faulted. It changed nothing, does not count as a step, and `pc` stays on it.
     Fault(Fault),
+    /// The guest has run the steps asked for.
+    Limit,
+    /// The next instruction has a breakpoint.
+    Breakpoint,
+    /// The last instruction changed something that is watched.
+    Watchpoint,
+    /// The host asked for the run to end, as Ctrl-C does.
+    Interrupted,
+    /// Much output is waiting to be taken.
+    Output,
+    /// The guest has had one slice of time, some tens of milliseconds at most, so that the host can look up.
+    Slice,
+}
+
+impl Stop {
+    /// Whether this is a halt, a fault or the limit, so that there is nothing left of the run.
+    pub const fn is_final(self) -> bool {
+        matches!(self, Stop::Halted(_) | Stop::Fault(_) | Stop::Limit)
+    }
+}
+
+impl From<Fault> for Stop {
+    fn from(fault: Fault) -> Stop {
+        Stop::Fault(fault)
+    }
+}
+
+/// What the guest did, as in "the guest halted with exit code 0".
+impl fmt::Display for Stop {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Stop::Halted(code) => write!(f, "halted with exit code {code}"),
+            Stop::Fault(fault) => write!(f, "faulted with {fault}"),
+            Stop::Limit => f.write_str("reached the step limit"),
+            Stop::Breakpoint => f.write_str("reached a breakpoint"),
+            Stop::Watchpoint => f.write_str("set off a watchpoint"),
+            Stop::Interrupted => f.write_str("was interrupted"),
+            Stop::Output => f.write_str("paused with output"),
+            Stop::Slice => f.write_str("paused after a slice of time"),
+        }
+    }
 }
 
 /// What a guest did wrong.

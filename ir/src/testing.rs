@@ -1,16 +1,13 @@
 //! A made-up machine for this crate's tests.
 
-use crate::{Layout, Reg, Register, Role, Space, Ty};
-
-pub const A: Reg = Reg(0);
-pub const FLAG: Reg = Reg(1);
+use crate::{Layout, Register, Role, Space, Ty};
 
 const fn register(name: &'static str, ty: Ty) -> Register {
     Register { name, ty, signed: false, role: Role::Data }
 }
 
 pub fn layout() -> Layout {
-    const REGISTERS: &[Register] = &[register("a", Ty::I16), register("flag", Ty::I1)];
+    const REGISTERS: &[Register] = &[register("a", Ty::I16), register("flag", Ty::I1), register("b", Ty::I16)];
     Layout {
         registers: REGISTERS,
         signed_pc: false,

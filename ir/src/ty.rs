@@ -9,6 +9,12 @@ use serde::{Deserialize, Serialize};
 pub enum Ty {
     /// A flag or condition, 0 or 1.
     I1,
+    /// 2 bits. This and the next are small enough for a test to try every pair of intervals.
+    #[cfg(test)]
+    I2,
+    /// 3 bits.
+    #[cfg(test)]
+    I3,
     /// 8 bits.
     I8,
     /// 16 bits.
@@ -24,6 +30,10 @@ impl Ty {
     pub const fn bits(self) -> u32 {
         match self {
             Ty::I1 => 1,
+            #[cfg(test)]
+            Ty::I2 => 2,
+            #[cfg(test)]
+            Ty::I3 => 3,
             Ty::I8 => 8,
             Ty::I16 => 16,
             Ty::I32 => 32,

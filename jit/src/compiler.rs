@@ -1,15 +1,30 @@
 //! Cranelift, set up for regions.
 
 use cranelift_codegen::control::ControlPlane;
+use cranelift_codegen::isa::unwind::UnwindInfo;
 use cranelift_codegen::isa::{self, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
-use cranelift_codegen::{CodegenError, Context};
-use davit_ir::passes::Passes;
-use davit_ir::{Frame, Layout, Region};
+use cranelift_codegen::{CodegenError, CompiledCode, Context};
+use davit_ir::{Frame, Layout, Region, SpaceBytes};
+use davit_opt::passes::Passes;
 use serde::{Deserialize, Serialize};
+use target_lexicon::BinaryFormat;
 
-use crate::exits::{EntryPoint, Exit};
+use crate::exits::{EntryPoint, ExitPoint};
 use crate::lower::{self, Lowered};
+
+/// Cranelift's settings.
+const FLAGS: &[(&str, &str)] = &[
+    // The IR's passes have simplified the code and chosen where each value is computed. Cranelift's optimiser would take
+    // as long again, and move values to where they cost registers.
+    ("opt_level", "none"),
+    // Objects need it. It only describes the prologue, and changes no code.
+    ("unwind_info", "true"),
+    // A large region's frame passes 4 KiB, and could step over the guard page below a stack. The other strategy calls a
+    // routine, which would need a relocation.
+    ("enable_probestack", "true"),
+    ("probestack_strategy", "inline"),
+];
 
 /// Why there is no native code.
 #[derive(Debug, thiserror::Error)]
@@ -20,9 +35,15 @@ pub enum CompileError {
     /// Cranelift refused a function.
     #[error("Cranelift failed: {0:?}")]
     Codegen(#[from] CodegenError),
-    /// The system gave no executable memory.
-    #[error("cannot map native code: {0}")]
-    Map(#[from] std::io::Error),
+    /// The code would have to call a routine, which needs a relocation.
+    #[error("a region needs a library routine for plain arithmetic")]
+    Libcall,
+    /// The system gave no memory to put the code in.
+    #[error("there is no memory for native code: {0}")]
+    Map(String),
+    /// The system does not let memory become executable.
+    #[error("the system forbids executable memory: {0}")]
+    Forbidden(String),
 }
 
 /// Compiles regions for one processor.
@@ -35,20 +56,25 @@ pub struct Compiler {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Compiled {
     pub(crate) code: Vec<u8>,
-    /// The size of the block of state that the code works on.
+    /// The size of the guest state that the code works on.
     pub(crate) frame_size: usize,
+    /// The bytes of each space that it can write.
+    pub(crate) stored: SpaceBytes,
     /// The ways in. The code takes an index into this list.
     pub entries: Vec<EntryPoint>,
     /// The ways out. The code returns an index into this list.
-    pub exits: Vec<Exit>,
+    pub exits: Vec<ExitPoint>,
     /// The guest instruction that each stretch of the code came from, in order.
     #[serde(skip)]
-    pub locations: Vec<Location>,
+    pub locations: Vec<CodeRange>,
+    /// How to unwind its stack frame, for an ELF object.
+    #[serde(skip)]
+    pub(crate) unwind: Option<UnwindInfo>,
 }
 
 /// A stretch of machine code.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Location {
+pub struct CodeRange {
     /// Its bytes.
     pub code: std::ops::Range<usize>,
     /// The guest instruction that it came from.
@@ -72,11 +98,13 @@ impl Compiler {
 
     /// A compiler for any processor.
     pub fn new(target: &isa::Builder, verify: bool) -> Result<Compiler, CompileError> {
+        Compiler::with_flags(target, &[("enable_verifier", if verify { "true" } else { "false" })])
+    }
+
+    /// The same, with more of Cranelift's settings.
+    pub(crate) fn with_flags(target: &isa::Builder, more: &[(&str, &str)]) -> Result<Compiler, CompileError> {
         let mut flags = settings::builder();
-        // The IR's passes have simplified the code and chosen where each value is computed. Cranelift's optimiser
-        // would take as long again, and move values to where they cost registers.
-        let verify = if verify { "true" } else { "false" };
-        for (name, value) in [("opt_level", "none"), ("unwind_info", "false"), ("enable_verifier", verify)] {
+        for (name, value) in FLAGS.iter().chain(more) {
             flags.set(name, value).map_err(|error| CompileError::Unsupported(error.to_string()))?;
         }
         Ok(Compiler { isa: target.finish(settings::Flags::new(flags))? })
@@ -94,19 +122,33 @@ impl Compiler {
 
     /// Compiles an optimised region.
     pub fn compile(&self, region: &Region, layout: &Layout, passes: Passes) -> Result<Compiled, CompileError> {
-        let Lowered { function, entries, exits } = lower::region(region, layout, passes, &*self.isa);
+        let Lowered { function, entries, exits, stored } = lower::region(region, layout, passes, &*self.isa);
         let mut context = Context::for_function(function);
-        crate::legalise::function(&mut context.func, &*self.isa);
-        let compiled = context.compile(&*self.isa, &mut ControlPlane::default()).map_err(|error| error.inner)?;
-        if !compiled.buffer.relocs().is_empty() {
-            return Err(CompileError::Unsupported("it needs a library routine for plain arithmetic".into()));
-        }
+        let compiled = self.emit(&mut context)?;
         let located = compiled.buffer.get_srclocs_sorted().iter().filter(|stretch| !stretch.loc.is_default());
         let locations = located.map(|stretch| {
             let (pc, cold) = lower::read_location(stretch.loc);
-            Location { code: stretch.start as usize..stretch.end as usize, pc, cold }
+            CodeRange { code: stretch.start as usize..stretch.end as usize, pc, cold }
         });
-        let (code, frame_size) = (compiled.code_buffer().to_vec(), Frame::of(layout).size);
-        Ok(Compiled { code, frame_size, entries, exits, locations: locations.collect() })
+        let is_elf = self.isa.triple().binary_format == BinaryFormat::Elf;
+        Ok(Compiled {
+            code: compiled.code_buffer().to_vec(),
+            frame_size: Frame::of(layout).size,
+            stored,
+            entries,
+            exits,
+            locations: locations.collect(),
+            unwind: if is_elf { compiled.create_unwind_info(&*self.isa)? } else { None },
+        })
+    }
+
+    /// Compiles a function to code that needs no relocation.
+    pub(crate) fn emit<'a>(&self, context: &'a mut Context) -> Result<&'a CompiledCode, CompileError> {
+        crate::legalise::function(&mut context.func, &*self.isa);
+        let compiled = context.compile(&*self.isa, &mut ControlPlane::default()).map_err(|error| error.inner)?;
+        if !compiled.buffer.relocs().is_empty() {
+            return Err(CompileError::Libcall);
+        }
+        Ok(compiled)
     }
 }

@@ -1,14 +1,27 @@
-//! Where each guest register is when a block begins, and how much fuel the block needs.
+//! Register promotion, the switch `registers`: chooses where each guest register is when a block begins. It also finds
+//! the *fuel* that the block needs, which is how many steps of the budget must be left.
 //!
-//! A guest can have more registers than the host, and every exit must leave all of them right. Left to a register
+//! ```text
+//! block1:                              block1(v1):
+//!     v1 = load a's slot                   v2 = add v1, 1
+//!     v2 = add v1, 1            =>         jump block1(v2)      ; an exit stores v2 to a's slot
+//!     store a's slot, v2
+//!     jump block1
+//! ```
+//!
+//! A guest can have more registers than the host, and every exit must leave all of them right. Left to Cranelift's
 //! allocator, that spills the wrong ones and makes exits long. So each loop gets host registers for what it uses most,
-//! and the rest stay at home in the guest's state, where an exit has nothing to do for them.
+//! and the rest stay in their slots in the guest's state, where an exit has nothing to do for them.
+//!
+//! It changes no IR: the lowering makes each edge meet the [`Convention`] of its target. It relies on liveness, and on
+//! the blocks' weights to rank the registers. Without the switch, no block has parameters.
 
-use davit_ir::passes::{Pass, Passes};
-use davit_ir::{Block, BlockId, Edge, Layout, MAX_REGISTERS, Op, Reg, RegSet, Region};
+use davit_ir::analysis::liveness::{Liveness, RegisterUse};
+use davit_ir::analysis::loops::{self, Loop};
+use davit_ir::{Edge, MAX_REGISTERS, Op, Reg, RegSet, Region};
+use davit_opt::passes::{Pass, Passes};
 
-use crate::cells::{self, Cell, MAX_CELLS};
-use crate::loops::{self, Loop};
+use crate::promotion::{self, FixedCell, MAX_CELLS};
 
 /// The most registers that a block receives. x86-64 has 14, less the state, the fuel and a few for intermediate values.
 const MAX_PARAMS: usize = 10;
@@ -22,120 +35,103 @@ const MAX_BLOCKS_WITH_CELLS: usize = 64;
 /// What happens in fewer of a loop's rounds than this may go through memory.
 const RARE: f32 = 0.03;
 
-/// What a block can rely on when it begins, besides its [`Block::known`] constants.
+/// A read from a slot costs this many times a write to it, which nothing waits for.
+const READ_COST: f32 = 3.0;
+
+/// What a block can rely on when it begins, besides its [`known`](davit_ir::Block::known) constants.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Convention {
-    /// The registers that something may see before they are next written. The others are nowhere.
-    pub live: RegSet,
-    /// Those that it receives as parameters.
+    /// The registers that it receives as parameters.
     pub params: RegSet,
     /// The cells whose values it receives after those.
-    pub cells: [Option<Cell>; MAX_CELLS],
-    /// The registers whose home is up to date.
-    pub at_home: RegSet,
+    pub cells: [Option<FixedCell>; MAX_CELLS],
+    /// The registers whose slots are up to date. A dead register is neither here nor a parameter.
+    pub in_state: RegSet,
     /// The most steps from here to the next back edge or exit. Only back edges check the fuel.
-    pub needs: u64,
+    pub min_fuel: u64,
     /// Whether it is an entry.
     pub is_entry: bool,
-    /// Whether the edges to it must see to its [`Block::bounds`].
-    pub is_guarded: bool,
-}
-
-impl Convention {
-    /// Whether the edge from `from` to this block, `to`, may leave the region instead, and so needs every register.
-    pub fn may_bar(&self, from: BlockId, to: BlockId) -> bool {
-        to <= from || self.is_guarded
-    }
 }
 
 /// The convention of each block.
-pub(crate) fn choose(region: &Region, layout: &Layout, passes: Passes) -> Vec<Convention> {
+pub(crate) fn choose(region: &Region, liveness: &Liveness, passes: Passes) -> Vec<Convention> {
     let (loops, innermost) = loops::find(region);
-    let usages: Vec<[RegSet; 2]> = region.blocks.iter().map(reads_and_writes).collect();
-    let mut choices = vec![Choice::default(); loops.len()];
+    let mut allocations = vec![LoopAllocation::default(); loops.len()];
     if passes.contains(Pass::Registers) {
+        let uses: Vec<RegisterUse> = region.blocks.iter().map(RegisterUse::of).collect();
         for (index, this) in loops.iter().enumerate().rev() {
             // What is around a loop matters only if that runs nearly as often.
             let parent = this.parent.filter(|&parent| loops[parent].weight > RARE * this.weight);
-            choices[index] = Choice::new(this, parent.map(|parent| &choices[parent]), region, &usages);
+            allocations[index] = LoopAllocation::new(this, parent.map(|parent| &allocations[parent]), region, &uses);
         }
     }
 
-    let all: RegSet = layout.regs().collect();
-    let mut conventions = vec![Convention::default(); region.blocks.len()];
-    region.entries.iter().for_each(|entry| conventions[entry.block.index()].is_entry = true);
-    for (id, block) in region.iter().rev() {
-        let (live, needs) = look_ahead(id, block, all, &conventions);
+    let mut conventions = Vec::with_capacity(region.blocks.len());
+    for ((id, block), min_fuel) in region.iter().zip(longest_paths(region)) {
+        let allocation = &allocations[innermost[id.index()]];
+        let live = liveness.live_in(id);
         let known: RegSet = block.known.iter().map(|&(reg, _)| reg).collect();
-        let choice = &choices[innermost[id.index()]];
-        let params = choice.params(live - known);
-        let (at_home, is_entry) = (live - ((params | known) & choice.changing), conventions[id.index()].is_entry);
-        let is_guarded = is_entry && !block.bounds.is_empty();
-        conventions[id.index()] =
-            Convention { live, params, cells: choice.cells, at_home, needs, is_entry, is_guarded };
+        let params = allocation.params(live - known);
+        let in_state = live - ((params | known) & allocation.changing);
+        conventions.push(Convention { params, cells: allocation.cells, in_state, min_fuel, is_entry: false });
+    }
+    for entry in &region.entries {
+        conventions[entry.block.index()].is_entry = true;
     }
     conventions
 }
 
-/// The registers that are live when `block` begins and the fuel that it needs, given those of the later blocks.
-fn look_ahead(id: BlockId, block: &Block, all: RegSet, later: &[Convention]) -> (RegSet, u64) {
-    let (mut live, mut written, mut steps, mut needs) = (RegSet::default(), RegSet::default(), 0, 0);
-    let mut depart = |edge: Option<Edge>, written: RegSet, steps: u64| {
-        let onward = edge.and_then(Edge::block).filter(|&to| to > id).map(|to| later[to.index()]);
-        live |= onward.filter(|to| !to.is_guarded).map_or(all, |to| to.live) - written;
-        needs = needs.max(steps + onward.map_or(0, |to| to.needs));
-    };
-    for inst in &block.insts {
-        match inst.op {
-            Op::Set(reg, _) => written.insert(reg),
-            Op::Step(_) => steps += 1,
-            Op::Count(_, extra) => steps += u64::from(extra),
-            Op::Branch(_, edge, _) => depart(Some(edge), written, steps),
-            op if op.may_leave() => depart(None, written, steps),
-            _ => {}
+/// For each block, the most steps from its start to a back edge or an exit.
+fn longest_paths(region: &Region) -> Vec<u64> {
+    let mut longest = vec![0; region.blocks.len()];
+    for (id, block) in region.iter().rev() {
+        let onward = |edge: Edge| edge.block().filter(|&to| to > id).map_or(0, |to| longest[to.index()]);
+        let mut steps = 0;
+        let mut by_branch = 0;
+        for inst in &block.insts {
+            match inst.op {
+                Op::Step(_) => steps += 1,
+                Op::Count(_, extra) => steps += u64::from(extra),
+                Op::Branch(_, edge, _) => by_branch = by_branch.max(steps + onward(edge)),
+                _ => {}
+            }
         }
+        let by_end = steps + block.end.edges().map(onward).max().unwrap_or(0);
+        longest[id.index()] = by_branch.max(by_end);
     }
-    block.end.edges().for_each(|edge| depart(Some(edge), written, steps));
-    (live | reads_and_writes(block)[0], needs)
-}
-
-fn reads_and_writes(block: &Block) -> [RegSet; 2] {
-    let [mut reads, mut writes] = [RegSet::default(); 2];
-    for inst in &block.insts {
-        match inst.op {
-            Op::Get(reg) => reads.insert(reg),
-            Op::Set(reg, _) => writes.insert(reg),
-            _ => {}
-        }
-    }
-    [reads, writes]
+    longest
 }
 
 /// How one loop treats the registers.
 #[derive(Clone, Default)]
-struct Choice {
+struct LoopAllocation {
     /// Those that deserve a host register, best first.
     ranking: Vec<Reg>,
     /// How many at the start of `ranking` the loop uses itself.
     own: usize,
-    /// Those whose home is allowed to fall behind.
+    /// Those whose slots may fall behind.
     changing: RegSet,
-    cells: [Option<Cell>; MAX_CELLS],
+    cells: [Option<FixedCell>; MAX_CELLS],
 }
 
-impl Choice {
-    fn new(this: &Loop, parent: Option<&Choice>, region: &Region, usages: &[[RegSet; 2]]) -> Choice {
-        let mut weights = [[0.0; MAX_REGISTERS]; 2];
+impl LoopAllocation {
+    fn new(this: &Loop, parent: Option<&LoopAllocation>, region: &Region, uses: &[RegisterUse]) -> LoopAllocation {
+        let mut reads = [0.0; MAX_REGISTERS];
+        let mut writes = [0.0; MAX_REGISTERS];
         for &id in &this.blocks {
-            for (weights, regs) in weights.iter_mut().zip(usages[id.index()]) {
-                regs.iter().for_each(|reg| weights[reg.index()] += region.block(id).weight);
+            let weight = region.block(id).weight;
+            for reg in uses[id.index()].reads.iter() {
+                reads[reg.index()] += weight;
+            }
+            for reg in uses[id.index()].writes.iter() {
+                writes[reg.index()] += weight;
             }
         }
-        let [reads, writes] = weights;
         let regs = (0..MAX_REGISTERS as u8).map(Reg);
-        let score = |reg: &Reg| 3.0 * reads[reg.index()] + writes[reg.index()];
-        let mut ranking: Vec<Reg> = regs.clone().filter(|reg| score(reg) > 3.0 * RARE * this.weight).collect();
-        ranking.sort_by(|a, b| score(b).total_cmp(&score(a)));
+        let spill_cost = |reg: &Reg| READ_COST * reads[reg.index()] + writes[reg.index()];
+        let mut ranking: Vec<Reg> =
+            regs.clone().filter(|reg| spill_cost(reg) > READ_COST * RARE * this.weight).collect();
+        ranking.sort_by(|a, b| spill_cost(b).total_cmp(&spill_cost(a)));
         let mut changing: RegSet = regs.filter(|reg| writes[reg.index()] > RARE * this.weight).collect();
 
         let own = ranking.len();
@@ -146,16 +142,22 @@ impl Choice {
             changing |= parent.changing;
         }
         let is_small = this.weight > 0.0 && this.blocks.len() <= MAX_BLOCKS_WITH_CELLS;
-        let carried = if is_small { cells::carried(this, region) } else { Vec::new() };
-        let mut carried = carried.into_iter().take(MAX_CARRIED.saturating_sub(own));
-        Choice { ranking, own, changing, cells: std::array::from_fn(|_| carried.next()) }
+        let promoted = if is_small { promotion::promoted_cells(this, region) } else { Vec::new() };
+        let mut promoted = promoted.into_iter().take(MAX_CARRIED.saturating_sub(own));
+        LoopAllocation { ranking, own, changing, cells: std::array::from_fn(|_| promoted.next()) }
     }
 
+    /// The best of `candidates`, as many as there is room for.
     fn params(&self, candidates: RegSet) -> RegSet {
+        let mut params = RegSet::default();
         let ranked = self.ranking.iter().enumerate().filter(|&(_, &reg)| candidates.contains(reg));
-        let fits = |&(taken, (rank, _)): &(usize, (usize, &Reg))| {
-            taken < if rank < self.own { MAX_PARAMS } else { MAX_CARRIED }
-        };
-        ranked.enumerate().take_while(fits).map(|(_, (_, &reg))| reg).collect()
+        for (taken, (rank, &reg)) in ranked.enumerate() {
+            let room = if rank < self.own { MAX_PARAMS } else { MAX_CARRIED };
+            if taken >= room {
+                break;
+            }
+            params.insert(reg);
+        }
+        params
     }
 }

@@ -1,4 +1,4 @@
-//! Spells out the operations that a back end of Cranelift lacks.
+//! Legalisation: spells out the operations that a back end of Cranelift lacks.
 
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -24,7 +24,9 @@ pub(crate) fn function(function: &mut Function, isa: &dyn TargetIsa) {
             at.use_srcloc(inst);
             let new = expand(&mut at, operands[0], operands[1]);
             at.func.dfg.clear_results(inst);
-            old.into_iter().zip(new).for_each(|(old, new)| at.func.dfg.change_to_alias(old, new));
+            for (old, new) in old.into_iter().zip(new) {
+                at.func.dfg.change_to_alias(old, new);
+            }
             at.remove_inst_and_step_back();
         }
     }

@@ -3,20 +3,22 @@
 //! Nothing here knows a machine. A [`Compiler`] turns an optimised region into one position-independent function with
 //! no relocations, and [`Native`] maps and runs it.
 
-mod cells;
 mod compiler;
 mod conventions;
 mod exits;
+pub mod lanes;
 mod legalise;
 mod listing;
-mod loops;
 mod lower;
+mod mapping;
 mod native;
 pub mod object;
-mod processor;
+mod platform;
+mod promotion;
+mod scalar;
 
-pub use compiler::{CompileError, Compiled, Compiler, Location};
-pub use exits::{EntryPoint, Exit, ExitKind};
+pub use compiler::{CodeRange, CompileError, Compiled, Compiler};
+pub use exits::{EntryPoint, ExitKind, ExitPoint};
 pub use listing::{HostLine, list_x86_64};
 pub use native::Native;
-pub use processor::{Platform, PlatformError};
+pub use platform::{Platform, PlatformError};

@@ -6,7 +6,7 @@ use iced_x86::{
     Decoder, DecoderOptions, FlowControl, Formatter, Instruction, IntelFormatter, MemorySizeOptions, Mnemonic,
 };
 
-use crate::compiler::Location;
+use crate::compiler::CodeRange;
 
 /// One instruction, or one piece of data among the instructions.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -24,7 +24,7 @@ pub struct HostLine {
 }
 
 /// Disassembles a region that was compiled for x86-64.
-pub fn list_x86_64(code: &[u8], locations: &[Location]) -> Vec<HostLine> {
+pub fn list_x86_64(code: &[u8], locations: &[CodeRange]) -> Vec<HostLine> {
     let mut formatter = IntelFormatter::new();
     let options = formatter.options_mut();
     options.set_hex_prefix("0x");

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use davit_ir::passes::{self, Context, Passes};
-use davit_ir::plan::{Lifter, Part, Plan, Profile, Request};
-use davit_ir::{BinOp, Builder, CellSet, Code, Cond, Layout, Reg, Register, Role, Rounding, Space, State, Ty, Value};
+use davit_ir::{BinOp, Builder, CellSet, Cond, Layout, Reg, Register, Role, Rounding, Space, State, Ty, Value};
 use davit_jit::{Compiler, Native};
+use davit_opt::form::{CachedLifter, EdgeProfile, Part, RegionPlan, Request};
+use davit_opt::passes::{self, Context, Passes};
 
 const INPUTS: [Reg; 2] = [Reg(0), Reg(1)];
 const REGISTERS: [Register; 40] = [Register { name: "r", ty: Ty::I64, signed: false, role: Role::Data }; 40];
@@ -69,7 +69,7 @@ fn layout() -> Arc<Layout> {
 fn compile(ty: Ty, fixed: [Option<u64>; 2], passes: Passes) -> Native {
     let (layout, volatile) = (layout(), CellSet::default());
     let state = State::new(Arc::clone(&layout));
-    let code = Code::of(&state);
+    let code = state.code();
     let lift = |pc| {
         let mut b = Builder::new(&layout, &code, &volatile, pc);
         let [x, y] = [0, 1].map(|side| {
@@ -85,12 +85,18 @@ fn compile(ty: Ty, fixed: [Option<u64>; 2], passes: Passes) -> Native {
         let next = b.goto(1);
         b.finish(next)
     };
-    let mut profile = Profile::new(1);
+    let mut profile = EdgeProfile::new(1);
     profile.site_mut(0);
     let part = Part { members: vec![0], ..Part::default() };
-    let request =
-        Request { profile: &profile, part: &part, arrivals: &Default::default(), start: 0, barriers: &[], passes };
-    let mut region = Plan::new(request, &mut Lifter::new(&lift)).region;
+    let request = Request {
+        profile: &profile,
+        part: &part,
+        entry_constants: &Default::default(),
+        start: 0,
+        barriers: &[],
+        passes,
+    };
+    let mut region = RegionPlan::new(request, &mut CachedLifter::new(&lift)).region;
     let context = Context { layout: &layout, passes, watched: None };
     passes::optimise(&mut region, &context, &mut |_, region| region.verify(&layout).unwrap());
     Native::new(Compiler::host(true).unwrap().compile(&region, &layout, passes).unwrap()).unwrap()

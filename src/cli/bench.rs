@@ -8,19 +8,21 @@ use std::time::Duration;
 
 use clap::Args;
 use clap::builder::PossibleValuesParser;
+use davit_batch::batch::{Lines, Printable};
+use davit_batch::job::{self, Job};
+use davit_batch::setup::{self, JobError};
 use davit_bench::report::Row;
-use davit_bench::{BenchError, Contender, Harness, InProcess, PerfMap, Report, Suite, Workload, chart, table};
+use davit_bench::{BenchError, Contender, Harness, InProcess, Report, Suite, Workload, chart, table};
 use davit_difftest::Candidate;
+use davit_engine::Engine;
+use davit_engine::debug::PerfMap;
 use davit_frontend::kit::text;
-use davit_runtime::batch::Printable;
-use davit_runtime::engine::Engine;
-use davit_runtime::job::{self, Job};
-use davit_runtime::setup::{self, JobError};
 use indicatif::{ProgressBar, ProgressFinish};
 
 use super::exit::{Error, Exit, style, tell};
-use super::options::{GuestOptions, LoadOptions, MachineOptions, ResultOptions, read_stream};
-use super::output::{self, NewFile};
+use super::jobs::{is_jobs_file, open_jobs};
+use super::options::{GuestOptions, LoadOptions, MachineOptions, ResultOptions};
+use super::output::{self, NewFile, Spared};
 use super::{figures, interrupt, values};
 
 const EXAMPLES: &str = "\
@@ -38,7 +40,7 @@ const ALL: &str = "all";
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Bench {
-    /// Source files, images or .jsonl files of jobs [default: the built-in workloads]
+    /// Source files, images or jobs files [default: the built-in workloads]
     programs: Vec<PathBuf>,
     /// Only the workloads whose name contains this
     #[arg(short, long, value_name = "TEXT", value_delimiter = ',')]
@@ -64,7 +66,7 @@ pub struct Bench {
     #[command(flatten)]
     result: ResultOptions,
     /// The engines to set beside `reference` [default: all]
-    #[arg(long, value_parser = values::choice(values::CANDIDATES), value_delimiter = ',', help_heading = "Engine")]
+    #[arg(long, value_parser = values::choice(values::CONTENDERS), value_delimiter = ',', help_heading = "Engine")]
     engine: Vec<Candidate>,
     /// With 1, nothing is compiled in the background [default: one per core]
     #[arg(long, value_name = "N", value_parser = values::count, help_heading = "Engine")]
@@ -91,7 +93,9 @@ impl Bench {
     pub fn execute(self) -> Result<Exit, Error> {
         self.check_usage()?;
         let baseline = self.baseline.as_deref().map(read_baseline).transpose()?;
-        let workloads = self.workloads()?;
+        let mut workloads = self.workloads()?;
+        self.inputs(&workloads).check(self.svg.as_deref())?;
+        self.choose(&mut workloads)?;
         if self.list {
             output::print(
                 workloads.iter().map(|workload| format!("{}\n", Printable(&workload.name))).collect::<String>(),
@@ -144,10 +148,7 @@ impl Bench {
         } else if self.json && self.svg.as_deref().is_some_and(output::is_dash) {
             "--json and --svg cannot both have standard output"
         } else {
-            return self.svg.iter().try_for_each(|svg| {
-                self.programs.iter().chain(&self.baseline).try_for_each(|input| output::keep_apart(svg, input))?;
-                NewFile::check(svg)
-            });
+            return Ok(());
         };
         Err(Error::Usage(mistake.into()))
     }
@@ -162,30 +163,49 @@ impl Bench {
             }
         }
         for path in &self.programs {
-            if path.extension().is_some_and(|extension| extension == "jsonl") {
+            if path.extension().is_some_and(|extension| extension == "jsonl") || (path.is_file() && is_jobs_file(path))
+            {
                 workloads.extend(self.jobs_in(path)?);
             } else {
                 let (program, workspace) = (self.load.program(path)?, self.load.workspace(Path::new(""))?);
-                workloads.push(Workload::new(path.display().to_string(), program, self.defaults(), workspace));
+                let job = job::resolved(&self.defaults(), &program.map).map_err(JobError::from)?.into_owned();
+                workloads.push(Workload::new(path.display().to_string(), program, job, workspace));
             }
         }
+        Ok(workloads)
+    }
+
+    fn inputs(&self, workloads: &[Workload]) -> Spared {
+        let mut spared = Spared::own().and(self.programs.iter().chain(&self.baseline).map(PathBuf::as_path));
+        for Workload { program, job, workspace, .. } in workloads.iter().filter(|_| !self.programs.is_empty()) {
+            let files: Vec<_> = job::files(job).map(|file| workspace.folder.join(file)).collect();
+            spared = spared.and(files.iter().map(PathBuf::as_path)).and(program.map.files().map(Path::new));
+        }
+        spared
+    }
+
+    fn choose(&self, workloads: &mut Vec<Workload>) -> Result<(), Error> {
         if let Some(text) = self.workload.iter().find(|&text| workloads.iter().all(|one| !one.name.contains(text))) {
             return Err(Error::Usage(format!("no workload has `{text}` in its name; --list shows the names")));
         }
         workloads.retain(|one| self.workload.is_empty() || self.workload.iter().any(|text| one.name.contains(text)));
-        if workloads.is_empty() { Err(Error::Usage("there is no job to time".into())) } else { Ok(workloads) }
+        if workloads.is_empty() { Err(Error::Usage("there is no job to time".into())) } else { Ok(()) }
     }
 
     fn jobs_in(&self, path: &Path) -> Result<Vec<Workload>, Error> {
-        let (text, workspace) = (read_text(path)?, self.load.workspace(output::folder_of(path))?);
-        let lines = text.lines().zip(1..).filter(|(line, _)| !line.trim().is_empty());
-        let workloads = lines.map(|(line, number)| {
+        let (lines, workspace) = (Lines::of(vec![open_jobs(path)?.0]), self.load.workspace(output::folder_of(path))?);
+        let mut texts = Vec::new();
+        let read = lines.read_all(|line| texts.push((line.text.unwrap_or_default().into_owned(), line.starts_on)));
+        read.map_err(Error::reading(path))?;
+        let workloads = texts.iter().map(|(line, number)| {
             let place = format!("{}:{number}", path.display());
             let load = || -> Result<Workload, JobError> {
                 let mut job: Job = line.parse()?;
                 job::fill_in(&mut job, &self.defaults());
                 let name = job.id.clone().unwrap_or_else(|| place.clone());
-                Ok(Workload::new(name, workspace.program(&job)?, job, workspace.clone()))
+                let program = workspace.program(&job)?;
+                let job = job::resolved(&job, &program.map)?.into_owned();
+                Ok(Workload::new(name, program, job, workspace.clone()))
             };
             load().map_err(|error| Error::Usage(format!("{place}: {error}")))
         });
@@ -238,15 +258,19 @@ impl Bench {
     }
 
     fn compare_engines(&self, harness: &Harness<'_>, workloads: &[Workload]) -> Result<Vec<Row>, BenchError> {
-        let perf_map = self.perf_map.then(PerfMap::for_this_process).transpose()?.map(RefCell::new);
+        let perf_map =
+            self.perf_map.then(PerfMap::for_this_process).transpose().map_err(BenchError::from)?.map(RefCell::new);
         // Speed-ups are over the first column, which therefore always runs.
         let is_chosen = |one| one == Engine::Reference.into() || self.engine.is_empty() || self.engine.contains(&one);
         let row = |workload: &Workload| {
             let mut contenders = Vec::new();
-            for &(name, candidate) in values::CANDIDATES.iter().filter(|&&(_, candidate)| is_chosen(candidate)) {
+            for &(name, candidate) in values::CONTENDERS.iter().filter(|&&(_, candidate)| is_chosen(candidate)) {
                 let engine = if let Candidate::Engine(engine) = candidate { engine } else { Engine::Auto };
                 let contender = InProcess::new(name, setup::options(engine, self.threads), perf_map.as_ref());
-                contenders.push(if candidate == Candidate::Ahead { contender.ahead(workload)? } else { contender });
+                contenders.push(match candidate {
+                    Candidate::Ahead => interrupt::abandonable(|| contender.ahead(workload))?,
+                    _ => contender,
+                });
             }
             let contenders: Vec<_> = contenders.iter().map(|contender| contender as &dyn Contender).collect();
             davit_bench::compare(harness, workload, &contenders)
@@ -261,6 +285,6 @@ fn read_baseline(path: &Path) -> Result<Report, Error> {
 }
 
 fn read_text(path: &Path) -> Result<String, Error> {
-    let bytes = read_stream(path, File::open(path).map_err(Error::reading(path))?)?;
+    let bytes = davit_frontend::kit::read_stream(path, File::open(path).map_err(Error::reading(path))?)?;
     Ok(text::decode(&bytes).into_owned())
 }

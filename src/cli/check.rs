@@ -6,14 +6,17 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use davit_batch::causes::{Causes, Failure};
+use davit_batch::job::{Job, Load};
+use davit_batch::outcome::Status;
+use davit_batch::setup::Workspace;
 use davit_difftest::{self as difftest, Candidate, DEFAULT_LIMIT, Subject, Tally, Trial, Verdict};
-use davit_ir::passes::{Pass, Passes};
-use davit_runtime::job::{Job, Load};
-use davit_runtime::outcome::Status;
+use davit_opt::passes::{Pass, Passes};
 
 use super::exit::{Error, Exit, style, tell};
 use super::figures::{counted, grouped};
-use super::jobs::{Jobs, is_jobs_file};
+use super::folder::{FolderOptions, left_out_clause};
+use super::jobs::{Jobs, is_jobs_file, tell_warnings};
 use super::options::{GuestOptions, LoadOptions, MachineOptions, ResultOptions};
 use super::{output, values};
 
@@ -29,7 +32,7 @@ Examples:
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Check {
-    /// Programs and folders of programs; or a file with a JSON job on each line, or - for standard input
+    /// Programs and folders of programs; or files of jobs in JSON, CSV or TSV, or - for standard input
     #[arg(required = true, value_name = "PROGRAM|JOBS")]
     inputs: Vec<PathBuf>,
     /// Compare the manual's dialect with the original's, in the place of the engines
@@ -40,6 +43,8 @@ pub struct Check {
     json: bool,
     #[command(flatten)]
     load: LoadOptions,
+    #[command(flatten)]
+    folders: FolderOptions,
     #[command(flatten)]
     machine: MachineOptions,
     #[command(flatten)]
@@ -81,9 +86,10 @@ impl Check {
                 *file = std::path::absolute(&file).map_err(Error::reading(&file.clone()))?;
             }
         }
+        self.folders.check(&self.inputs)?;
         match self.inputs.as_slice() {
             [path] if !is_jobs_file(path) && !path.is_dir() => self.program(path, defaults),
-            inputs => self.jobs(Jobs::open(inputs)?, &defaults),
+            inputs => self.jobs(Jobs::open(inputs, &self.folders)?, &defaults),
         }
     }
 
@@ -106,26 +112,38 @@ impl Check {
     }
 
     fn jobs(&self, jobs: Jobs, defaults: &Job) -> Result<Exit, Error> {
-        let workspace = self.load.workspace(&jobs.folder)?;
+        let workspace = Workspace { warnings: Some(Default::default()), ..self.load.workspace(&jobs.folder)? };
         let spinner = io::stderr().is_terminal().then(indicatif::ProgressBar::new_spinner);
         let spinner = spinner.unwrap_or_else(indicatif::ProgressBar::hidden);
-        let mut tally = Tally::default();
+        let (mut tally, mut causes) = (Tally::default(), Causes::default());
         for verdict in self.comparison().lines(jobs.lines, defaults, &workspace, threads_or_cores(self.threads)) {
             let verdict = verdict.map_err(Error::reading(&self.inputs[0]))?;
             tally.add(&verdict);
             spinner.set_message(counted(tally.jobs, "job"));
+            if !self.json && failure_of(&verdict).is_some_and(|failure| !causes.add(failure)) {
+                continue;
+            }
             // A job that was cut short at the default limit is worth a line, though it passed.
             if self.json || !verdict.passed() || (verdict.status, verdict.steps) == (Status::Limit, DEFAULT_LIMIT) {
                 spinner.suspend(|| self.print(&verdict))?;
             }
         }
         spinner.finish_and_clear();
-        let Tally { jobs, steps, diverged, unmet, errors } = tally;
+        if tally.jobs == 0 {
+            return Err(Error::Usage(format!("there is no job to check in {}", self.inputs[0].display())));
+        }
+        let repeats = causes.iter().filter_map(|cause| Some(format!("job {:?}, {}", cause.first.id, cause.others()?)));
+        repeats.chain(causes.untold()).try_for_each(|line| output::print(line + "\n"))?;
+        tell_warnings(&workspace);
+        let left_out = jobs.left_out;
+        let Tally { jobs, steps, diverged, expecting, unmet, errors } = tally;
         let colour = if tally.passed() { style::GOOD } else { style::BAD };
         tell(format_args!(
-            "{colour}{}{colour:#}, {}: {diverged} diverged, {unmet} with an unmet expect, {errors} in error",
+            "{colour}{}{colour:#}, {}: {diverged} diverged, {unmet} with an unmet expect, {errors} in error; \
+             {expecting} had an expect to hold{}",
             counted(jobs, "job"),
             counted(steps, "step"),
+            left_out_clause(left_out),
         ));
         Ok(Exit::success_if(tally.passed()))
     }
@@ -154,6 +172,15 @@ impl Check {
             if verdict.divergence.is_some() && self.inputs.iter().any(|path| is_jobs_file(path)) { "\n" } else { "" };
         output::print(format!("{verdict}\n{gap}"))
     }
+}
+
+/// Why a job failed, unless it diverged: each divergence is worth its own report.
+fn failure_of(verdict: &Verdict) -> Option<Failure> {
+    if verdict.passed() || verdict.divergence.is_some() {
+        return None;
+    }
+    let (kind, reasons) = verdict.error.clone().map_or_else(|| ("unmet", verdict.unmet.join("\n")), |it| ("error", it));
+    Some(Failure { kind: kind.to_owned(), id: verdict.id.clone(), line: None, reasons })
 }
 
 fn pass() -> impl TypedValueParser<Value = Pass> {

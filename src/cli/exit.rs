@@ -4,10 +4,13 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use anstream::ColorChoice;
+use davit_batch::batch::{BatchError, MergeError};
+use davit_batch::setup::JobError;
 use davit_frontend::LoadError;
 use davit_frontend::kit::FileError;
-use davit_runtime::batch::{BatchError, MergeError};
-use davit_runtime::setup::JobError;
+
+use super::{interrupt, streams};
 
 /// The exit status.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,8 +21,7 @@ pub enum Exit {
     BadInput = 2,
     Fault = 3,
     Limit = 4,
-    /// As a shell reports SIGINT.
-    Interrupted = 130,
+    Interrupted = interrupt::STATUS as isize,
     /// As a shell reports SIGPIPE.
     ClosedPipe = 141,
 }
@@ -37,6 +39,8 @@ pub enum Error {
     #[error("{0}")]
     Usage(String),
     #[error(transparent)]
+    Library(#[from] davit::Error),
+    #[error(transparent)]
     Job(#[from] JobError),
     #[error(transparent)]
     File(#[from] FileError),
@@ -49,9 +53,9 @@ pub enum Error {
     #[error(transparent)]
     Object(#[from] davit_jit::object::ObjectError),
     #[error(transparent)]
-    Executable(#[from] davit_runtime::ahead::ExecutableError),
+    Executable(#[from] davit_engine::aot::ExecutableError),
     #[error(transparent)]
-    Bundle(#[from] davit_runtime::ahead::BundleError),
+    Bundle(#[from] davit_engine::aot::BundleError),
     #[error(transparent)]
     Fuzz(#[from] davit_difftest::fuzz::CaseError),
     #[error(
@@ -100,7 +104,13 @@ pub mod style {
 /// Prints a line on standard error. Unlike `eprintln!` it does not panic when nobody is listening.
 pub fn tell(message: impl std::fmt::Display) {
     use io::Write;
-    let _ = anstream::stderr().write_all(format!("{message}\n").as_bytes());
+    let (line, mut styled) = (format!("{message}\n"), anstream::stderr());
+    // `styled` cannot go on after a write that would block, so it writes only to an old console of Windows.
+    let _ = match styled.current_choice() {
+        ColorChoice::Always => styled.write_all(line.as_bytes()),
+        ColorChoice::Never => streams::stderr().write_all(anstream::adapter::strip_str(&line).to_string().as_bytes()),
+        _ => streams::stderr().write_all(line.as_bytes()),
+    };
 }
 
 /// Reports an error, and gives the exit status.
@@ -112,6 +122,7 @@ pub fn conclude(result: Result<Exit, Error>) -> ExitCode {
             {
                 return Exit::ClosedPipe;
             }
+            Error::Library(error) => tell(error.render(true)),
             Error::Job(JobError::Load(error)) => tell(error.render(true)),
             _ => tell(format_args!("{0}error{0:#}: {error}", style::BAD)),
         }

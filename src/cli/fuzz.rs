@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use clap::Args;
+use davit_batch::batch::Shard;
+use davit_batch::setup::machine_named;
 use davit_difftest::Candidate;
 use davit_difftest::fuzz::{self, Campaign, Progress, Summary};
 use davit_frontend::Dialect;
-use davit_runtime::batch::Shard;
-use davit_runtime::setup::machine_named;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::check::threads_or_cores;
@@ -61,7 +61,7 @@ pub struct Fuzz {
     #[arg(long, conflicts_with_all = ["json", "seconds", "engine"])]
     jobs: bool,
     /// Fuzz only this machine [default: all in turn]
-    #[arg(short, long, value_parser = values::machine())]
+    #[arg(short, long, value_parser = values::machine(), ignore_case = true)]
     machine: Option<String>,
     /// Fuzz only this dialect [default: both]
     #[arg(long, value_parser = values::choice(values::DIALECTS))]

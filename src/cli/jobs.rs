@@ -1,22 +1,24 @@
 //! What a batch is given: jobs files, programs and folders of them.
 
-use std::collections::VecDeque;
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use davit_frontend::kit::text;
-use davit_runtime::batch::Lines;
-use davit_runtime::job::{Code, Job};
+use davit_batch::batch::spare_files_of_jobs;
+use davit_batch::guard::Clash;
+use davit_batch::input::{Form, Input, Lines, form_of};
+use davit_batch::job::{Code, Job};
+use davit_batch::setup::Workspace;
 
-use crate::cli::exit::{Error, style, tell};
-use crate::cli::figures::counted;
+use crate::cli::exit::{Error, tell};
+use crate::cli::folder::{FolderOptions, is_json_image, is_named_as_program, readable};
 use crate::cli::output::{folder_of, is_dash, path_between};
+use crate::cli::streams;
 
 const JOBS_EXTENSIONS: [&str; 3] = ["jsonl", "ndjson", "json"];
-const PROGRAM_EXTENSIONS: [&str; 6] = ["asm", "s", "fal", "fml", "bin", "blueprint"];
+const TABLE_EXTENSIONS: [&str; 2] = ["csv", "tsv"];
 
-/// Jobs, one on each line.
+/// The jobs of all inputs.
 pub struct Jobs {
     pub lines: Lines<'static>,
     /// The folder from which their paths start.
@@ -26,18 +28,20 @@ pub struct Jobs {
     /// The jobs files, and the programs that were made into jobs.
     pub files: Vec<PathBuf>,
     pub programs: Vec<PathBuf>,
+    /// The files of folders that were not taken as programs.
+    pub left_out: u64,
 }
-
-type Reader = Box<dyn Read + Send>;
 
 impl Jobs {
     /// The jobs of all inputs, one after another. A program is a job that has its path as its id.
-    pub fn open(inputs: &[PathBuf]) -> Result<Jobs, Error> {
+    pub fn open(inputs: &[PathBuf], folders: &FolderOptions) -> Result<Jobs, Error> {
+        folders.check(inputs)?;
+        let mut left_out = 0;
         let files: Vec<_> = inputs.iter().filter(|path| is_jobs_file(path)).cloned().collect();
         let folder = files.first().map_or(Path::new("."), |first| folder_of_jobs(first)).to_owned();
-        let (mut parts, mut size, mut programs) = (VecDeque::new(), Some(0), Vec::new());
+        let (mut parts, mut size, mut programs) = (Vec::new(), Some(0), Vec::new());
         for path in inputs {
-            let (reader, bytes) = if files.contains(path) {
+            let (input, bytes) = if files.contains(path) {
                 let opened = open_jobs(path)?;
                 if *path != files[0] && path_between(&folder, folder_of_jobs(path))? != Path::new("") {
                     let (first, other) = (files[0].display(), path.display());
@@ -45,126 +49,83 @@ impl Jobs {
                 }
                 opened
             } else {
-                let (way_here, found) = (path_between(&folder, Path::new("."))?, programs_at(path)?);
-                let text: String = found.iter().map(|program| job_line(program, &way_here)).collect();
-                programs.extend(found);
+                let (way_here, found) = (path_between(&folder, Path::new("."))?, folders.programs_at(path)?);
+                let text: String = found.programs.iter().map(|program| job_line(program, &way_here)).collect();
+                programs.extend(found.programs);
+                left_out += found.left_out;
                 let bytes = text.len() as u64;
-                (Box::new(io::Cursor::new(text)) as Reader, Some(bytes))
+                (Input::stream(io::Cursor::new(text)), Some(bytes))
             };
-            parts.push_back(reader);
+            parts.push(input);
             size = size.zip(bytes).map(|(size, bytes)| size + bytes);
         }
-        let lines = match parts.pop_front_if(|_| inputs.len() == 1) {
-            Some(only) => Lines::new(only),
-            None => Lines::new(Joined::new(parts)),
-        };
-        Ok(Jobs { lines, folder, size, files, programs })
+        Ok(Jobs { lines: Lines::of(parts), folder, size, files, programs, left_out })
     }
 }
 
-/// Reads files in turn, each in its own encoding and with its last line ended.
-struct Joined {
-    current: Reader,
-    rest: VecDeque<Reader>,
-    is_mid_line: bool,
-}
-
-impl Joined {
-    fn new(rest: VecDeque<Reader>) -> Joined {
-        Joined { current: Box::new(io::empty()), rest, is_mid_line: false }
-    }
-}
-
-impl Read for Joined {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        loop {
-            let count = self.current.read(buffer)?;
-            if count > 0 || buffer.is_empty() {
-                self.is_mid_line = buffer[..count].last().map_or(self.is_mid_line, |&last| last != b'\n');
-                return Ok(count);
-            }
-            let Some(next) = self.rest.pop_front() else { return Ok(0) };
-            let line_end: &[u8] = if self.is_mid_line { b"\n" } else { b"" };
-            self.current = Box::new(line_end.chain(text::decoding_reader(next)));
-        }
-    }
-}
-
-fn open_jobs(path: &Path) -> Result<(Reader, Option<u64>), Error> {
+/// A jobs file or `-`, with its size if that is known.
+pub fn open_jobs(path: &Path) -> Result<(Input<'static>, Option<u64>), Error> {
     if is_dash(path) {
-        return Ok((Box::new(io::stdin()), None));
+        return Ok((Input::stream(streams::stdin().map_err(Error::reading(path))?), None));
     }
     let file = File::open(path).map_err(Error::reading(path))?;
     let size = file.metadata().ok().filter(|metadata| metadata.is_file()).map(|metadata| metadata.len());
-    Ok((Box::new(file), size))
+    let is_named_as_table = has_extension(path, &TABLE_EXTENSIONS);
+    Ok((Input { reader: Box::new(streams::Reader(file)), is_stream: size.is_none(), is_named_as_table }, size))
+}
+
+/// Fails if any job of the file at `path` names `output`.
+pub fn spare_files_of(path: &Path, confinement: Option<&Path>, output: &Path) -> Result<(), Clash> {
+    match (open_jobs(path), Workspace::new(folder_of_jobs(path), confinement)) {
+        (Ok((input, _)), Ok(workspace)) => spare_files_of_jobs(Lines::of(vec![input]), &workspace, output),
+        // Both have worked for the job that was chosen.
+        _ => Ok(()),
+    }
 }
 
 /// The paths in a stream start from the current folder.
-fn folder_of_jobs(path: &Path) -> &Path {
+pub fn folder_of_jobs(path: &Path) -> &Path {
     let is_stream = is_dash(path) || !path.is_file() || path.starts_with("/dev/stdin") || path.starts_with("/dev/fd");
     if is_stream { Path::new(".") } else { folder_of(path) }
 }
 
 fn job_line(program: &Path, way_here: &Path) -> String {
     let mut job = Job::new(Code::File(way_here.join(program)));
-    job.id = Some(program.display().to_string());
+    job.id = Some(readable(program).into_owned());
     format!("{job}\n")
-}
-
-/// The program at `path`, or those under it.
-fn programs_at(path: &Path) -> Result<Vec<PathBuf>, Error> {
-    if !fs::metadata(path).map_err(Error::reading(path))?.is_dir() {
-        return Ok(vec![path.to_owned()]);
-    }
-    let (mut programs, mut others) = (Vec::new(), Vec::new());
-    search(path, &mut programs, &mut others)?;
-    let extensions = PROGRAM_EXTENSIONS.map(|extension| format!(".{extension}")).join(" ");
-    if programs.is_empty() {
-        return Err(Error::Usage(format!("{} has no programs: no file in it ends in {extensions}", path.display())));
-    }
-    if let Some(first) = others.first() {
-        let (files, notice) = (counted(others.len() as u64, "file"), style::NOTICE);
-        tell(format_args!(
-            "{notice}note{notice:#}: passed over {files}, such as {first:?}, not ending in {extensions}"
-        ));
-    }
-    Ok(programs)
 }
 
 /// Whether a file holds jobs rather than a program, by its extension or else by its start.
 pub fn is_jobs_file(path: &Path) -> bool {
     let Some(metadata) = fs::metadata(path).ok().filter(|_| !is_dash(path)) else {
-        return !has_extension(path, &PROGRAM_EXTENSIONS);
+        return !is_named_as_program(path);
     };
-    if metadata.is_dir() || has_extension(path, &PROGRAM_EXTENSIONS) {
+    if metadata.is_dir() || is_named_as_program(path) {
         return false;
     }
-    if !metadata.is_file() || has_extension(path, &JOBS_EXTENSIONS) {
+    if !metadata.is_file() {
         return true;
     }
-    let mut start = Vec::new();
-    let _ = File::open(path).and_then(|file| file.take(4096).read_to_end(&mut start));
-    let starts_object = |line: &str| line.trim().strip_prefix('{').is_some_and(|rest| rest.trim().starts_with('"'));
-    start.is_empty() || text::decode(&start).lines().any(starts_object)
+    let start = start_of(path);
+    let is_named_as_jobs = has_extension(path, &JOBS_EXTENSIONS) || has_extension(path, &TABLE_EXTENSIONS);
+    !is_json_image(&start) && (is_named_as_jobs || start.is_empty() || form_of(&start).is_some())
 }
 
-/// Sorts the files under `folder`, in order of their names. Hidden ones and links to folders are left out.
-fn search(folder: &Path, programs: &mut Vec<PathBuf>, others: &mut Vec<PathBuf>) -> Result<(), Error> {
-    let mut entries =
-        fs::read_dir(folder).and_then(Iterator::collect::<io::Result<Vec<_>>>).map_err(Error::reading(folder))?;
-    entries.retain(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
-    entries.sort_by_cached_key(fs::DirEntry::file_name);
-    for entry in entries {
-        let path = entry.path();
-        if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
-            search(&path, programs, others)?;
-        } else if has_extension(&path, &PROGRAM_EXTENSIONS) {
-            programs.push(path);
-        } else {
-            others.push(path);
-        }
-    }
-    Ok(())
+/// Whether a file of jobs is CSV or TSV.
+pub fn is_table(path: &Path) -> bool {
+    let is_named_so = || has_extension(path, &TABLE_EXTENSIONS);
+    path.is_file() && form_of(&start_of(path)).map_or_else(is_named_so, |form| form == Form::Table)
+}
+
+/// Prints the warnings about the programs that `workspace` has loaded.
+pub fn tell_warnings(workspace: &Workspace) {
+    workspace.warnings.iter().flat_map(|warnings| warnings.take()).for_each(tell);
+}
+
+fn start_of(path: &Path) -> Vec<u8> {
+    let mut start = Vec::new();
+    let _ = File::open(path).and_then(|file| file.take(4096).read_to_end(&mut start));
+    start
 }
 
 fn has_extension(path: &Path, extensions: &[&str]) -> bool {

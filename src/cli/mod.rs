@@ -1,18 +1,21 @@
 //! The command line: one file or folder for each command, and what they share.
 
-mod ahead;
 mod asm;
 mod batch;
 mod bench;
+mod changes;
 mod check;
+mod chosen;
 mod compile;
 mod completions;
 mod debug;
 mod disasm;
 mod exit;
 mod figures;
+mod folder;
+mod format;
 mod fuzz;
-mod inspect;
+mod internal;
 mod interrupt;
 mod jobs;
 mod merge;
@@ -21,7 +24,13 @@ mod options;
 mod output;
 mod play;
 mod run;
+mod streams;
+mod sweep;
+#[cfg(unix)]
+mod system;
+mod text;
 mod values;
+mod warnings;
 
 use std::process::ExitCode;
 
@@ -45,6 +54,7 @@ enum Command {
     Asm(asm::Asm),
     Disasm(disasm::Disasm),
     Batch(batch::Batch),
+    Sweep(sweep::Sweep),
     Merge(merge::Merge),
     Check(check::Check),
     Fuzz(fuzz::Fuzz),
@@ -56,14 +66,17 @@ enum Command {
 }
 
 pub fn main() -> ExitCode {
-    if davit_runtime::ahead::is_executable() {
+    warnings::show();
+    if davit_engine::aot::is_executable() {
         return exit::conclude(mistakes::parse::<compile::standalone::Standalone>().execute());
     }
+    davit_difftest::silence_caught_panics();
     exit::conclude(match mistakes::parse::<Cli>().command {
         Command::Run(command) => command.execute(),
         Command::Asm(command) => command.execute(),
         Command::Disasm(command) => command.execute(),
         Command::Batch(command) => command.execute(),
+        Command::Sweep(command) => command.execute(),
         Command::Merge(command) => command.execute(),
         Command::Check(command) => command.execute(),
         Command::Fuzz(command) => command.execute(),

@@ -1,27 +1,23 @@
 //! Groups of options that commands share. Those that stand for a job's fields each fill in their part of a [`Job`].
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::Read;
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use davit_frontend::kit::{FileError, FileProblem, limits};
-use davit_frontend::{Dialect, LoadError, Loader, Program};
-use davit_runtime::engine::{Engine, Options};
-use davit_runtime::job::{Event, Expect, Job, Load, Span};
-use davit_runtime::setup::{self, Workspace, machine_named};
+use davit::{Dialect, Engine, Event, Expect, Job, Load, Loader, Span};
 
-use super::exit::{Error, tell};
-use super::jobs::is_jobs_file;
+use super::exit::Error;
 use super::output::is_dash;
-use super::values;
+use super::streams;
+use super::values::{self, Labelled};
 
 /// How programs are loaded.
 #[derive(Clone, Debug, Default, Args)]
 pub struct LoadOptions {
     /// The machine [default: found from the file]
-    #[arg(short, long, value_parser = values::machine(), help_heading = "Program")]
+    #[arg(short, long, value_parser = values::machine(), ignore_case = true, help_heading = "Program")]
     pub machine: Option<String>,
     /// The address at which the program is assembled and loaded
     #[arg(short, long, value_name = "ADDR", value_parser = values::number::<u64>, help_heading = "Program")]
@@ -37,60 +33,26 @@ impl LoadOptions {
         job
     }
 
-    /// The files that may be read, with relative paths starting from `folder`.
-    pub fn workspace(&self, folder: &Path) -> Result<Workspace, Error> {
-        Ok(Workspace::new(folder, self.confine.as_deref())?)
+    /// A loader with the settings of `job`, which reads only the files that it may.
+    pub fn loader(&self, job: &Job) -> Loader {
+        self.confine.iter().fold(Loader::for_job(job), Loader::confine)
     }
 
-    /// Loads a source or an image from a file, a pipe or `-`, and prints its warnings.
-    pub fn program(&self, path: &Path) -> Result<Program, Error> {
-        self.load(path, |loader| loader.path(path))
-    }
-
-    /// The same for a file that must be a source, whatever its extension.
-    pub fn source(&self, path: &Path) -> Result<Program, Error> {
-        self.load(path, |loader| loader.source_file(path))
-    }
-
-    fn load(
-        &self,
-        path: &Path,
-        from_file: impl Fn(Loader<'_>) -> Result<Program, LoadError>,
-    ) -> Result<Program, Error> {
-        let machine = self.machine.as_deref().map(machine_named).transpose()?;
-        let loader = Loader { machine, base: self.base, files: &self.workspace(Path::new(""))?.files };
-        let program = if is_dash(path) {
-            loader.contents(Path::new("stdin"), &read_stream(path, io::stdin())?)
+    /// The name and the contents of a program that is `-` or a pipe. A job may not name a pipe, which could hold up a
+    /// batch for ever. A user at the command line may.
+    pub fn stream<'a>(&self, path: &'a Path) -> Result<Option<(&'a Path, Stream)>, Error> {
+        let is_pipe = || path.metadata().is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir());
+        Ok(if is_dash(path) {
+            Some((Path::new("stdin"), Box::new(streams::stdin().map_err(Error::reading(path))?)))
+        } else if self.confine.is_none() && is_pipe() {
+            Some((path, Box::new(File::open(path).map_err(Error::reading(path))?)))
         } else {
-            match from_file(loader) {
-                // A job may not name a pipe, which could hold up a batch for ever. A user at the command line may.
-                Err(LoadError::File(FileError { problem: FileProblem::Special, .. })) if self.confine.is_none() => {
-                    loader.contents(path, &read_stream(path, File::open(path).map_err(Error::reading(path))?)?)
-                }
-                Err(LoadError::Source(_) | LoadError::NoMachine { .. }) if is_jobs_file(path) => {
-                    return Err(Error::Usage(format!(
-                        "{} holds jobs, not a program; `davit batch` runs them",
-                        path.display()
-                    )));
-                }
-                loaded => loaded,
-            }
-        }?;
-        if !program.warnings.is_empty() {
-            tell(program.warnings.render(true));
-        }
-        Ok(program)
+            None
+        })
     }
 }
 
-pub fn read_stream(path: &Path, stream: impl Read) -> Result<Vec<u8>, Error> {
-    let mut bytes = Vec::new();
-    stream.take(limits::FILE.0 as u64 + 1).read_to_end(&mut bytes).map_err(Error::reading(path))?;
-    if bytes.len() > limits::FILE.0 {
-        return Err(FileError { path: path.to_owned(), problem: FileProblem::TooLarge(limits::FILE) }.into());
-    }
-    Ok(bytes)
-}
+type Stream = Box<dyn Read>;
 
 /// The settings that decide what code does, and so what it compiles to.
 #[derive(Clone, Debug, Default, Args)]
@@ -123,12 +85,12 @@ pub struct GuestOptions {
     /// Stop after exactly this many instructions
     #[arg(long, value_name = "N", value_parser = values::number::<u64>, help_heading = "Guest")]
     pub max_steps: Option<u64>,
-    /// Set a register before the first instruction
+    /// Set a register or `pc` before the first instruction; N may be a label
     #[arg(long, value_name = "REG=N", value_parser = values::set, value_delimiter = ',', help_heading = "Guest")]
-    pub set: Vec<(String, i64)>,
+    pub set: Vec<Labelled<(String, i64)>>,
     /// Copy a file into memory after the program is loaded
     #[arg(long, value_name = "ADDR=FILE", value_parser = values::load, help_heading = "Guest")]
-    pub load: Vec<Load>,
+    pub load: Vec<Labelled<Load>>,
     /// After STEP instructions change an input (STEP:INPUT=N), or raise an interrupt (STEP:irq=N)
     #[arg(long = "event", alias = "events", value_name = "EVENT", help_heading = "Guest")]
     #[arg(value_parser = values::event, value_delimiter = ',')]
@@ -141,17 +103,23 @@ pub struct GuestOptions {
 impl GuestOptions {
     pub fn apply(&self, mut job: Job) -> Job {
         (job.max_steps, job.seed) = (self.max_steps, self.seed);
-        (job.set, job.load, job.events) = (given(&self.set), given(&self.load), given(&self.events));
+        values::put_set(&mut job, &self.set);
+        values::put_load(&mut job, &self.load);
+        job.events = (!self.events.is_empty()).then(|| self.events.clone());
         job
+    }
+
+    pub fn loads(&self) -> Vec<Load> {
+        self.load.iter().map(|load| load.entry.clone()).collect()
     }
 }
 
 /// What a result holds, and what it should be.
 #[derive(Clone, Debug, Default, Args)]
 pub struct ResultOptions {
-    /// Report this memory at the end
+    /// Report this memory at the end; ADDR may be a label, or a sum such as table+4
     #[arg(long, value_name = "ADDR:LEN", value_parser = values::span, value_delimiter = ',', help_heading = "Result")]
-    pub read: Vec<Span>,
+    pub read: Vec<Labelled<Span>>,
     /// Report checksums of memory and screen
     #[arg(long, help_heading = "Result")]
     pub digest: bool,
@@ -162,13 +130,10 @@ pub struct ResultOptions {
 
 impl ResultOptions {
     pub fn apply(&self, mut job: Job) -> Job {
-        (job.read, job.digest, job.expect) = (given(&self.read), self.digest.then_some(true), self.expect.clone());
+        values::put_read(&mut job, &self.read);
+        (job.digest, job.expect) = (self.digest.then_some(true), self.expect.clone());
         job
     }
-}
-
-fn given<T: Clone>(list: &[T]) -> Option<Vec<T>> {
-    (!list.is_empty()).then(|| list.to_vec())
 }
 
 /// How guests are run, which never changes a result.
@@ -183,7 +148,7 @@ pub struct EngineOptions {
 }
 
 impl EngineOptions {
-    pub fn options(&self) -> Options {
-        setup::options(self.engine, self.threads)
+    pub fn configure(&self, loader: Loader) -> Loader {
+        loader.engine(self.engine).threads(self.threads.map_or(0, NonZero::get))
     }
 }

@@ -3,12 +3,16 @@
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Component, Path, PathBuf};
+use std::sync::Arc;
 
-use davit_frontend::kit::SourceMap;
-use davit_runtime::job::Load;
+use davit::{Load, SourceMap};
+pub use davit_batch::guard::folder_of;
+use davit_batch::guard::{self, Clash, real_path};
 use tempfile::TempPath;
 
 use super::exit::{Error, Exit};
+use super::interrupt;
+use super::streams::Writer;
 
 /// Standard output. When its reader goes away the process ends quietly, as other commands in a pipeline do.
 #[derive(Clone, Copy, Debug)]
@@ -25,11 +29,11 @@ impl Stdout {
 
 impl Write for Stdout {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        Stdout::unless_closed(io::stdout().write(bytes))
+        Stdout::unless_closed(Writer(io::stdout()).write(bytes))
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        Stdout::unless_closed(io::stdout().flush())
+        Stdout::unless_closed(Writer(io::stdout()).flush())
     }
 }
 
@@ -58,11 +62,6 @@ pub fn is_dash(path: &Path) -> bool {
     path.as_os_str() == "-"
 }
 
-/// The folder that holds `path`.
-pub fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
 /// The relative path from one folder to another, which is empty if they are the same.
 pub fn path_between(from: &Path, to: &Path) -> Result<PathBuf, Error> {
     let real = |path: &Path| path.canonicalize().map_err(Error::reading(path));
@@ -73,39 +72,47 @@ pub fn path_between(from: &Path, to: &Path) -> Result<PathBuf, Error> {
 
 /// Whether two paths lead to one regular file, or would once it is made.
 pub fn is_same_file(a: &Path, b: &Path) -> bool {
-    match (fs::metadata(a), fs::metadata(b)) {
-        #[cfg(unix)]
-        (Ok(a), Ok(b)) => {
-            use std::os::unix::fs::MetadataExt;
-            a.is_file() && (a.dev(), a.ino()) == (b.dev(), b.ino())
-        }
-        _ => !is_dash(a) && real_path(a) == real_path(b),
-    }
+    !is_dash(a) && !is_dash(b) && guard::is_same_file(a, b)
 }
 
-/// Refuses an output that would destroy an input.
-pub fn keep_apart(output: &Path, input: &Path) -> Result<(), Error> {
-    if is_same_file(output, input) {
-        return Err(Error::Usage(format!("writing {} would overwrite {}", output.display(), input.display())));
-    }
-    Ok(())
-}
+/// A name for the file that standard input comes from, if it is one.
+pub const STDIN: &str = "/dev/stdin";
 
 /// The files that a command must not write over: what it reads, and what it has promised to another output.
-#[derive(Clone, Debug)]
-pub struct Spared(Vec<PathBuf>);
+#[derive(Clone, Default)]
+pub struct Spared {
+    files: Vec<PathBuf>,
+    search: Option<Arc<Search>>,
+}
+
+/// Looks for an output among inputs that take too long to list when there may be no output at all.
+type Search = dyn Fn(&Path) -> Result<(), Clash> + Send + Sync;
 
 impl Spared {
+    /// This executable.
+    pub fn own() -> Spared {
+        Spared { files: std::env::current_exe().into_iter().collect(), search: None }
+    }
+
     /// This executable, and a program with what it includes.
     pub fn program(path: Option<&Path>, map: &SourceMap) -> Spared {
         let files = map.files().map(Path::new).chain(path).map(Path::to_owned);
-        Spared(files.chain(std::env::current_exe()).collect())
+        Spared { files: files.chain(std::env::current_exe()).collect(), search: None }
     }
 
     /// These too.
     pub fn and<'a>(mut self, paths: impl IntoIterator<Item = &'a Path>) -> Spared {
-        self.0.extend(paths.into_iter().map(Path::to_owned));
+        for path in paths {
+            // A job may part folders with backslashes.
+            let with_slashes = path.to_str().filter(|text| text.contains('\\')).map(|text| text.replace('\\', "/"));
+            self.files.extend([path.to_owned()].into_iter().chain(with_slashes.map(PathBuf::from)));
+        }
         self
+    }
+
+    /// Whatever `search` finds too.
+    pub fn and_found_by(self, search: impl Fn(&Path) -> Result<(), Clash> + Send + Sync + 'static) -> Spared {
+        Spared { search: Some(Arc::new(search)), ..self }
     }
 
     /// The files among these too.
@@ -113,24 +120,32 @@ impl Spared {
         self.and(loads.iter().filter_map(|load| if let Load::File { file, .. } = load { Some(&**file) } else { None }))
     }
 
-    /// Finds out at once whether each output can be made, and would harm nothing.
-    pub fn check<'a>(mut self, outputs: impl IntoIterator<Item = &'a Path>) -> Result<(), Error> {
-        outputs.into_iter().try_for_each(|output| {
-            self.0.iter().try_for_each(|other| keep_apart(output, other))?;
-            self.0.push(output.to_owned());
-            NewFile::check(output)
-        })
+    /// Refuses outputs that would destroy one of these files, or each other.
+    pub fn keep_apart<'a>(mut self, outputs: impl IntoIterator<Item = &'a Path>) -> Result<(), Error> {
+        for output in outputs {
+            if let Some(input) = self.files.iter().find(|other| is_same_file(output, other)) {
+                return Err(Error::Usage(Clash { output: output.to_owned(), input: input.clone() }.to_string()));
+            }
+            if let Some(search) = self.search.as_ref().filter(|_| !is_dash(output)) {
+                search(output).map_err(|clash| Error::Usage(clash.to_string()))?;
+            }
+            self.files.push(output.to_owned());
+        }
+        Ok(())
     }
-}
 
-fn real_path(path: &Path) -> PathBuf {
-    let in_real_folder = |_| Ok(fs::canonicalize(folder_of(path))?.join(path.file_name().unwrap_or_default()));
-    fs::canonicalize(path).or_else(in_real_folder).unwrap_or_else(|_: io::Error| path.to_owned())
+    /// Finds out at once whether each output can be made, and would harm nothing. Standard input is spared too: a
+    /// program or a script of commands may come from there.
+    pub fn check<'a>(self, outputs: impl IntoIterator<Item = &'a Path>) -> Result<(), Error> {
+        let outputs = Vec::from_iter(outputs);
+        self.and([Path::new(STDIN)]).keep_apart(outputs.iter().copied())?;
+        outputs.into_iter().try_for_each(NewFile::check)
+    }
 }
 
 /// A file that takes the place of any old one only once it is whole. `-` is standard output.
 pub struct NewFile {
-    writer: BufWriter<Box<dyn Write>>,
+    writer: BufWriter<Box<dyn Write + Send>>,
     /// Absent for a device or a pipe, which is written as it is.
     temporary: Option<TempPath>,
     path: PathBuf,
@@ -154,7 +169,7 @@ impl NewFile {
         file.finish()
     }
 
-    pub fn writer(&mut self) -> &mut dyn Write {
+    pub fn writer(&mut self) -> &mut (dyn Write + Send) {
         &mut self.writer
     }
 
@@ -170,11 +185,18 @@ pub fn is_special(path: &Path) -> bool {
     is_dash(path) || is_descriptor || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file())
 }
 
-fn open(path: &Path) -> io::Result<(Box<dyn Write>, Option<TempPath>)> {
+/// Opens a path that [`is_special`], to write after what it holds.
+pub fn open_special(path: &Path) -> io::Result<Box<dyn Write + Send>> {
+    if is_dash(path) {
+        return Ok(Box::new(Stdout));
+    }
+    // A named pipe opens only once it has a reader.
+    Ok(Box::new(Writer(interrupt::abandonable(|| File::options().append(true).open(path))?)))
+}
+
+fn open(path: &Path) -> io::Result<(Box<dyn Write + Send>, Option<TempPath>)> {
     if is_special(path) {
-        let writer: Box<dyn Write> =
-            if is_dash(path) { Box::new(Stdout) } else { Box::new(File::options().append(true).open(path)?) };
-        return Ok((writer, None));
+        return Ok((open_special(path)?, None));
     }
     if path.as_os_str().as_encoded_bytes().last().is_some_and(|&last| std::path::is_separator(last.into())) {
         return Err(io::ErrorKind::IsADirectory.into());

@@ -1,6 +1,7 @@
 //! `davit batch` and `davit merge`.
 
 use std::fs;
+use std::io::{BufRead, BufReader, Write};
 use std::process::Stdio;
 
 use serde_json::{Value, json};
@@ -66,8 +67,8 @@ fn junit_keeps_users_text_as_text() {
     ];
     folder.pipe(&jobs.map(|job| job.to_string()).join("\n"), "batch - --junit r.xml").exits(1);
     let xml = folder.read("r.xml");
-    assert!(xml.contains(r#"<testsuite name="-" tests="3" failures="1" errors="1">"#), "{xml}");
-    assert!(xml.contains(r#"<testcase classname="fal" name="a&quot;&lt;&amp;&gt;\u{1}&#10;"/>"#), "{xml}");
+    assert!(xml.contains(r#"<testsuite name="-" tests="3" failures="1" errors="1" time="0">"#), "{xml}");
+    assert!(xml.contains(r#"<testcase classname="fal" name="a&quot;&lt;&amp;&gt;\u{1}&#10;" time="0"/>"#), "{xml}");
     assert!(xml.contains(r#"<failure message="output: wanted &quot;]]&gt;&quot;, found &quot;&quot;">"#), "{xml}");
     assert!(xml.contains("<error message=\"unknown field `&lt;x&gt;`"), "{xml}");
 }
@@ -142,4 +143,67 @@ fn a_closed_pipe_ends_a_batch_quietly() {
     let mut child = folder.command("batch j.jsonl").stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     drop(child.stdout.take());
     assert_eq!(Ran::from(child.wait_with_output().unwrap()).exits(141).stderr, "");
+}
+
+#[test]
+fn junit_names_are_distinct_when_ids_repeat() {
+    let folder = Folder::with(&[]);
+    let jobs = ["a", "a (3)", "a", "a", "a (2)"].map(|id| json!({"id": id, "source": "HLTG"}).to_string());
+    folder.pipe(&jobs.join("\n"), "batch - --junit r.xml").exits(0);
+    let xml = folder.read("r.xml");
+    let names =
+        Vec::from_iter(xml.lines().filter(|line| line.contains("<testcase")).flat_map(|it| it.split('"').nth(3)));
+    assert_eq!(names, ["a", "a (3)", "a (2)", "a (3) (2)", "a (2) (2)"]);
+}
+
+#[test]
+fn shards_that_read_different_versions_of_a_file_do_not_merge() {
+    let job = |program| json!({"program": program, "load": [{"at": 0, "file": "data"}], "max_steps": 9});
+    let jobs = ["a/x.asm", "b/x.asm", "./p.fal", "p.fal"].map(|program| format!("{}\n", job(program))).concat();
+    let including = "nop\n#include \"../part.inc\"\n";
+    let files =
+        [("a/x.asm", including), ("b/x.asm", including), ("part.inc", "nop"), ("p.fal", "HLT"), ("data", "abcd")];
+    for (name, changed) in [("p.fal", Some("HLTB")), ("part.inc", Some("sig")), ("data", Some("abce")), ("data", None)]
+    {
+        let folder = Folder::with(&files);
+        folder.write("j.jsonl", &jobs);
+        folder.davit("batch j.jsonl --shard 0/2 -o 0").exits(0);
+        match changed {
+            Some(text) => folder.write(name, text),
+            None => fs::remove_file(folder.path(name)).unwrap(),
+        }
+        folder.davit("batch j.jsonl --shard 1/2 -o 1");
+        folder.davit("merge 0 1").exits(2).tells(&format!("shard 1/2 in 1 ran another version of {name} than 0"));
+
+        // Where the files are does not matter.
+        fs::create_dir(folder.path("far")).unwrap();
+        folder.command("batch ../j.jsonl --shard 0/2 -o ../0").current_dir(folder.path("far")).output().unwrap();
+        folder.davit("merge 0 1").exits(0);
+    }
+}
+
+#[test]
+fn a_server_sees_a_rewritten_file_whatever_the_length_of_the_line() {
+    let folder = Folder::with(&[]);
+    let mut server = folder.command("batch -").stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    let mut results = BufReader::new(server.stdout.take().unwrap()).lines();
+    for (number, len) in [100, 65_535, 65_535, 65_536, 131_071, 100].into_iter().enumerate() {
+        folder.write("p.fal", format!("MOV R0, {number}\n"));
+        let job = r#"{"program": "p.fal"}"#;
+        server.stdin.as_mut().unwrap().write_all(format!("{job}{}\n", " ".repeat(len - job.len())).as_bytes()).unwrap();
+        assert_eq!(field(&results.next().unwrap().unwrap(), "regs")[0]["R0"], number);
+    }
+    drop(server.stdin.take());
+    assert!(server.wait().unwrap().success());
+}
+
+/// Each job maps 256 MiB, of which eight would pass the limit.
+#[cfg(target_os = "linux")]
+#[test]
+fn memory_is_bounded_by_the_largest_job() {
+    let job = |n: u32| json!({"machine": "fml", "source": "HLT", "stack": (1 << 24) - n});
+    let folder = Folder::with(&[("j.jsonl", &(0..16).map(|n| format!("{}\n", job(n))).collect::<String>())]);
+    let mut shell = std::process::Command::new("sh");
+    shell.args(["-c", "ulimit -v 1000000 && \"$0\" batch j.jsonl --threads 1", env!("CARGO_BIN_EXE_davit")]);
+    Ran::from(shell.current_dir(folder.path("")).output().unwrap()).exits(0).tells("16 halted");
 }

@@ -52,8 +52,16 @@ fn mistakes_are_named_before_anything_is_timed() {
 #[test]
 fn every_suite_gives_figures_with_targets() {
     let report = Folder::with(&[]).davit("bench -w consolite/mandel --suite all --repeats 1 --json").exits(0).json();
-    for suite in ["overhead", "scaling", "waiting", "batch"] {
+    for suite in ["overhead", "scaling", "waiting", "batch", "sweep"] {
         let mut figures = report["figures"].as_array().unwrap().iter().filter(|figure| figure["suite"] == suite);
         assert!(figures.any(|figure| figure["target"].is_object() && figure["value"].as_f64() > Some(0.0)), "{suite}");
     }
+}
+
+#[test]
+fn a_table_of_jobs_gives_a_workload_for_each() {
+    let folder =
+        Folder::with(&[("p.fal", "INC R0\nHLT\n"), ("jobs.csv", "id,program,set.R0\nlow,p.fal,1\nhigh,p.fal,9\n")]);
+    let names = folder.davit("bench jobs.csv --list").exits(0).stdout;
+    assert!(names.contains("low") && names.contains("high"), "{names}");
 }

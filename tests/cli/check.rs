@@ -73,3 +73,14 @@ fn the_shards_of_a_campaign_merge_into_the_whole() {
     folder.write("1.json", "");
     folder.davit("merge 0.json 1.json").exits(2).tells("1.json is incomplete");
 }
+
+#[test]
+fn checking_nothing_is_an_error_and_expectations_are_counted() {
+    let folder = Folder::with(&[("empty.jsonl", ""), ("blank.jsonl", "\n \n")]);
+    for input in ["empty.jsonl", "blank.jsonl", "-"] {
+        folder.davit(&format!("check {input}")).exits(2).tells("no job to check");
+    }
+    let jobs =
+        [json!(null), json!({}), json!({"steps": 1})].map(|it| json!({"source": "HLTG", "expect": it}).to_string());
+    folder.pipe(&jobs.join("\n"), "check -").exits(0).tells("3 jobs").tells("; 1 had an expect to hold");
+}

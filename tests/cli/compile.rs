@@ -87,11 +87,56 @@ fn an_object_is_for_the_architecture_asked_for_and_its_header_has_the_labels() {
 }
 
 #[test]
+fn every_target_gets_the_format_of_its_system_or_is_refused() {
+    const ELF: &[u8] = b"\x7fELF";
+    const MACH_O: &[u8] = b"\xcf\xfa\xed\xfe";
+    const COFF: &[u8] = b"\x64\x86";
+    let folder = Folder::with(&[("sum.asm", SUM)]);
+    for (system, formats) in [
+        ("unknown-linux-musl", [Some(ELF); 3]),
+        ("linux-android", [Some(ELF); 3]),
+        ("unknown-freebsd", [Some(ELF); 3]),
+        ("unknown-none-elf", [Some(ELF); 3]),
+        ("apple-darwin", [Some(MACH_O), Some(MACH_O), None]),
+        ("pc-windows-gnu", [Some(COFF), None, None]),
+        ("pc-cygwin", [None; 3]),
+        ("unknown-uefi", [None; 3]),
+        ("unknown-linux-gnu-coff", [None; 3]),
+        ("unknown-wasi", [None; 3]),
+    ] {
+        for (architecture, format) in ["x86_64", "aarch64", "riscv64gc"].into_iter().zip(formats) {
+            let name = format!("{architecture}-{system}");
+            let ran = folder.davit(&format!("compile sum.asm --train-steps 0 --emit obj --target {name} -o {name}.o"));
+            ran.exits(if format.is_some() { 0 } else { 2 });
+            let object = fs::read(folder.path(&format!("{name}.o"))).unwrap_or_default();
+            assert_eq!(format.is_some_and(|magic| object.starts_with(magic)), !object.is_empty(), "{name}");
+            assert_eq!(object.windows(9).any(|bytes| bytes == b".eh_frame"), format == Some(ELF), "{name}");
+        }
+    }
+}
+
+#[cfg(all(target_os = "linux", target_env = "gnu", target_arch = "x86_64"))]
+#[test]
+fn davit_and_its_executables_start_through_the_dynamic_loader() {
+    let folder = Folder::with(&[("sum.asm", SUM)]);
+    let load = |program: &str, arguments: &str| {
+        let mut command = Command::new("/lib64/ld-linux-x86-64.so.2");
+        Ran::from(command.arg(program).args(arguments.split(' ')).current_dir(&folder.0).output().unwrap())
+    };
+    load(env!("CARGO_BIN_EXE_davit"), "compile sum.asm -o sum").exits(0);
+    assert_eq!(load("./sum", "--set B=100 --json").exits(0).json()["regs"]["A"], 5050);
+}
+
+#[test]
 fn mistakes_are_named_and_nothing_is_written() {
     let folder = Folder::with(&[("sum.asm", SUM), ("mine.h", "")]);
     for (arguments, message) in [
         ("-o sum.asm", "would overwrite"),
         ("-o out --target riscv64gc", "use `--emit obj`"),
+        ("-o out --target x86_64-unknown-linux-musl", "use `--emit obj`"),
+        ("-o out --target x86_64-linux-android", "use `--emit obj`"),
+        ("-o out --emit obj --target aarch64-pc-windows-msvc", "COFF for Windows on x86_64"),
+        ("-o out --emit obj --target x86_64-unknown-uefi", "cannot be made for x86_64-unknown-uefi"),
         ("-o out --emit obj --target i686", "64-bit little-endian"),
         ("-o out --emit obj --target riscv64gc --target-cpu host", "is this computer"),
         ("-o out --emit obj --target riscv64imac", "riscv64gc, not for"),
@@ -121,7 +166,7 @@ fn native_code_stands_below_its_guest_instruction_and_exits_come_last() {
     let (_, below) = native.split_once("next:\n").unwrap();
     let (hot, cold) = below.split_once("exits").unwrap();
     assert!(hot.split_once("sum.asm:3: ADD A B\n").unwrap().1.lines().next().unwrap().contains("add "), "{native}");
-    assert!(cold.contains("JNE next") && cold.contains("is barred from 0x0004 <next>"), "{native}");
+    assert!(cold.contains("JNE next") && cold.contains("fails the entry guard of 0x0004 <next>"), "{native}");
     assert!(folder.davit("disasm sum.asm --show clif").exits(0).stdout.contains("iadd"));
 }
 
@@ -138,4 +183,21 @@ fn a_graph_has_the_loop_and_keeps_a_label_as_text() {
     let folder = Folder::with(&[("loop.asm", "MOV 9 x\n#a\"b\\\nDEC x\nBGR x 0\nJMP a\"b\\\nHLT\n")]);
     let graph = folder.davit("disasm loop.asm -m fml --show cfg").exits(0).stdout;
     assert!(graph.contains(r#"label="a\"b\\:\l"#) && graph.contains("-> n2"), "{graph}");
+}
+
+#[test]
+fn a_graph_has_no_string_that_is_too_long_for_graphviz() {
+    let label = "é&".repeat(10_000);
+    let folder = Folder::with(&[("long.asm", &format!("#{label}\n{}HLT\n", "INC x\n".repeat(3000)))]);
+    let graph = folder.davit("disasm long.asm -m fml --show cfg --train-steps 0").exits(0).stdout;
+    assert!(graph.contains("label=\"é&amp;é&amp;") && graph.contains("…\\l"), "{graph}");
+    assert!(graph.lines().all(|line| line.len() < 16_384));
+}
+
+#[test]
+fn the_code_for_lanes_is_listed_with_what_is_uniform() {
+    let source = "HLT\nstart: MOV R2, -8\nagain: ADD R1, R1, R0\nINC R2\nBN again\nHLT\n";
+    let listing =
+        Folder::with(&[("p.fal", source)]).davit("disasm p.fal --show lanes --train-set pc=start,R0=1").exits(0).stdout;
+    assert!(listing.contains("with uniform R2, vector") && listing.contains("paddd"), "{listing}");
 }

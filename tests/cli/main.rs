@@ -4,12 +4,25 @@ mod asm;
 mod batch;
 mod bench;
 mod check;
+mod chosen;
 mod compile;
 mod debug;
 mod examples;
+mod fallback;
+mod jobs;
+mod layering;
+#[cfg(unix)]
+mod pipes;
+mod programs;
 mod readme;
+mod recording;
+mod released;
 mod run;
 mod shell;
+#[cfg(unix)]
+mod signals;
+mod sparing;
+mod sweep;
 mod watching;
 
 use std::fs;
@@ -65,6 +78,8 @@ impl Ran {
 
 impl Folder {
     fn with(files: &[(&str, &str)]) -> Folder {
+        #[cfg(unix)]
+        heed_signals();
         let folder = Folder(tempfile::tempdir().unwrap());
         files.iter().for_each(|(name, text)| folder.write(name, text));
         folder
@@ -103,5 +118,24 @@ impl Folder {
 /// Does what Ctrl-C does.
 #[cfg(unix)]
 fn interrupt(child: &std::process::Child) {
-    assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success());
+    signal(child, "INT");
+}
+
+#[cfg(unix)]
+fn signal(child: &std::process::Child, name: &str) {
+    assert!(Command::new("sh").args(["-c", &format!("kill -{name} {}", child.id())]).status().unwrap().success());
+}
+
+/// Tests that run in the background or under `nohup` ignore signals, and davit would inherit that. A handler is not
+/// inherited, and this one does what the system would.
+#[cfg(unix)]
+fn heed_signals() {
+    use signal_hook::consts::{SIGINT, SIGTERM};
+
+    static ONCE: std::sync::Once = std::sync::Once::new();
+    ONCE.call_once(|| {
+        for signal in [SIGINT, SIGTERM] {
+            signal_hook::flag::register_conditional_default(signal, std::sync::Arc::new(true.into())).unwrap();
+        }
+    });
 }

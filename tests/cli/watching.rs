@@ -130,7 +130,7 @@ fn slips_get_advice_that_fits_them() {
         Folder::with(&[("sum.asm", SUM), ("game.jsonl", r#"{"id": "a", "seed": 1}"#), ("none.asm", "; nothing")]);
     folder.davit("run --trace out sum.asm").exits(2).tells("--trace=FILE");
     folder.davit("compile sum.asm --set A=1 -o sum").exits(2).tells("--train-set");
-    folder.davit("run game.jsonl").exits(2).tells("`davit batch` runs them");
+    folder.davit("asm game.jsonl -o game.bin").exits(2).tells("`davit batch` runs them");
     folder.davit("run none.asm -m consolite").exits(2).tells("the program is empty");
     folder.davit("asm sum.asm -o absent/").exits(2).tells("cannot write absent/");
 }

@@ -5,6 +5,7 @@ mod overhead;
 mod process;
 mod scaling;
 mod sheet;
+mod sweep;
 mod waiting;
 
 use std::path::Path;
@@ -27,7 +28,7 @@ pub struct Suite {
 
 impl Suite {
     /// Every suite.
-    pub const ALL: [Suite; 4] = [
+    pub const ALL: [Suite; 5] = [
         Suite {
             name: "overhead",
             title: "The time of a whole process on `auto`, as a multiple of that on `reference`",
@@ -43,6 +44,11 @@ impl Suite {
             name: "batch",
             title: "A batch of 1,000-step jobs, against starting a process that does nothing",
             measure: batch::measure,
+        },
+        Suite {
+            name: "sweep",
+            title: "One input of a sweep on one thread, with lanes off, on and chosen by `auto`",
+            measure: sweep::measure,
         },
     ];
 

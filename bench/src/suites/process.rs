@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
-use davit_runtime::job::{Code, Job};
-use davit_runtime::outcome::Outcome;
+use davit_batch::job::{Code, Job};
+use davit_batch::outcome::Outcome;
 use tempfile::TempDir;
 
 use crate::error::BenchError;

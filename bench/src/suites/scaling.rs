@@ -1,6 +1,6 @@
 //! How compile time, code size and memory grow with the amount of hot code.
 
-use davit_runtime::engine::{Engine, Options, Stats};
+use davit_engine::{Engine, Options, Stats};
 
 use super::sheet::Sheet;
 use crate::error::BenchError;
@@ -48,21 +48,21 @@ pub(super) fn measure(sheet: &mut Sheet<'_>) -> Result<(), BenchError> {
     Ok(())
 }
 
-struct Compiled {
+struct Measurement {
     stats: Stats,
     steps: u64,
     /// Of the last slice.
     native_percent: f64,
 }
 
-fn run_until_compiled(harness: &Harness<'_>, workload: &Workload) -> Result<Compiled, BenchError> {
+fn run_until_compiled(harness: &Harness<'_>, workload: &Workload) -> Result<Measurement, BenchError> {
     let mut guest = workload.guest(Options::new(Engine::Auto))?;
-    let mut run = Compiled { stats: Stats::default(), steps: 0, native_percent: 0.0 };
+    let mut run = Measurement { stats: Stats::default(), steps: 0, native_percent: 0.0 };
     while run.native_percent < 99.9 && run.steps < MOST_SLICES * SLICE {
         harness.finish(&mut guest, workload, run.steps + SLICE)?;
         let stats = guest.executor().stats();
         let native_percent = 100.0 * (stats.native_steps - run.stats.native_steps) as f64 / SLICE as f64;
-        run = Compiled { stats, steps: run.steps + SLICE, native_percent };
+        run = Measurement { stats, steps: run.steps + SLICE, native_percent };
     }
     Ok(run)
 }

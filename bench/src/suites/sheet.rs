@@ -1,5 +1,7 @@
 //! What a suite is given, and where it writes its figures.
 
+use davit_frontend::Machine;
+
 use std::path::Path;
 
 use super::process::Davit;
@@ -53,8 +55,9 @@ impl<'a> Sheet<'a> {
     /// A program of so many hot instructions for each of these machines.
     pub fn synthetic(&self, instructions: usize) -> Result<Vec<Workload>, BenchError> {
         let name = format!("generated-{instructions}");
-        let workload = |machine| Some(Workload::of_source(machine, &name, synthetic::program(machine, instructions)?));
-        Ok(self.machines().into_iter().filter_map(workload).collect::<Result<_, _>>()?)
+        let workload =
+            |machine: Machine| Workload::of_source(machine.name(), &name, synthetic::program(machine, instructions));
+        Ok(self.machines().into_iter().filter_map(Machine::named).map(workload).collect::<Result<_, _>>()?)
     }
 
     /// Starts a row.

@@ -1,7 +1,7 @@
 //! Whether a guest that polls the clock, an input or an interrupt's flag stays in native code, as games need.
 
-use davit_runtime::engine::{Engine, Options};
-use davit_runtime::job::Event;
+use davit_batch::job::Event;
+use davit_engine::{Engine, Options};
 
 use super::sheet::{Probe, Sheet, probe};
 use crate::contender::InProcess;

@@ -4,8 +4,9 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use davit_bench::report::Row;
-use davit_bench::{BenchError, Contender, Harness, InProcess, PerfMap, Run, Workload, compare};
-use davit_runtime::engine::{Engine, Options};
+use davit_bench::{BenchError, Contender, Harness, InProcess, Run, Workload, compare};
+use davit_engine::debug::PerfMap;
+use davit_engine::{Engine, Options};
 
 const FOR_EVER: &str = "MOVI C 0x1\nouter:\nADD A C\nCALL inner\nJMPI outer\ninner:\nXOR B A\nSTORI B 0x1000\nRET\n";
 

@@ -1,15 +1,15 @@
 use std::collections::HashSet;
 
+use davit_batch::{job, report};
 use davit_bench::{Workload, synthetic};
-use davit_frontend::MACHINES;
-use davit_runtime::engine::{Engine, Options};
-use davit_runtime::guest::End;
-use davit_runtime::{job, report};
+use davit_engine::{Engine, Options};
+use davit_frontend::Machine;
+use davit_ir::Stop;
 
 #[test]
 fn every_machine_has_workloads_that_give_their_recorded_results() {
     let workloads = Workload::built_in().unwrap();
-    assert!(MACHINES.iter().all(|machine| workloads.iter().any(|workload| workload.machine() == machine.name)));
+    assert!(Machine::ALL.iter().all(|machine| workloads.iter().any(|workload| workload.machine() == machine.name())));
     for workload in workloads {
         let mut guest = workload.guest(Options::new(Engine::Auto)).unwrap();
         let outcome = report::finish(&mut guest, &workload.job, workload.limit(), || true);
@@ -20,12 +20,12 @@ fn every_machine_has_workloads_that_give_their_recorded_results() {
 
 #[test]
 fn a_generated_program_keeps_running_nearly_all_of_its_instructions() {
-    for machine in MACHINES.map(|machine| machine.name) {
-        let workload = Workload::of_source(machine, "large", synthetic::program(machine, 16_000).unwrap()).unwrap();
+    for machine in Machine::ALL {
+        let workload = Workload::of_source(machine.name(), "large", synthetic::program(machine, 16_000)).unwrap();
         let mut guest = workload.guest(Options::new(Engine::Reference)).unwrap();
         let mut seen = HashSet::new();
         for step in 100_000..300_000 {
-            assert_eq!(guest.run_to(step), End::Limit, "{machine}");
+            assert_eq!(guest.run_to(step), Stop::Limit, "{machine}");
             seen.insert(guest.state().pc());
         }
         assert!((15_500..16_100).contains(&seen.len()), "{machine} ran {} instructions", seen.len());
@@ -43,7 +43,7 @@ fn a_self_patching_probe_changes_an_instruction_that_it_runs_in_every_round() {
         let (map, mut guest) = (&workload.program.map, workload.guest(Options::new(Engine::Reference)).unwrap());
         let (mut latest, mut changes) = (std::collections::HashMap::new(), 0);
         for step in 0..700 {
-            assert_eq!(guest.run_to(step), End::Limit, "{name}");
+            assert_eq!(guest.run_to(step), Stop::Limit, "{name}");
             let at = map.locate(guest.state().pc()).unwrap().addresses;
             let cells = guest.read(at.start, at.end - at.start).unwrap();
             let Some(old) = latest.insert(at.start, cells.clone()).filter(|old| *old != cells) else { continue };

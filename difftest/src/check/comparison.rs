@@ -1,11 +1,13 @@
 //! Checking the jobs of one program.
 
-use davit_runtime::engine::{Engine, Options};
-use davit_runtime::job::Job;
-use davit_runtime::outcome::{Outcome, Status};
-use davit_runtime::report;
-use davit_runtime::runner::DEFAULT_MAX_STEPS;
-use davit_runtime::setup::JobError;
+use std::borrow::Cow;
+
+use davit_batch::job::{self, Job};
+use davit_batch::outcome::{Outcome, Status};
+use davit_batch::report;
+use davit_batch::runner::DEFAULT_MAX_STEPS;
+use davit_batch::setup::JobError;
+use davit_engine::{Engine, Options};
 
 use super::verdict::Verdict;
 use crate::diagnose::diagnose;
@@ -31,11 +33,19 @@ impl Default for Check {
 impl Check {
     /// Checks each job of `subject`, and its `expect` too.
     pub fn subject(&self, subject: &Subject) -> Vec<Verdict> {
-        let verdict = |job| self.on_reference(subject, job).unwrap_or_else(|error| Verdict::error(job, &error));
-        let mut verdicts: Vec<_> = subject.jobs.iter().map(verdict).collect();
+        let (mut resolved, mut verdicts) = (Vec::new(), Vec::new());
+        for given in &subject.jobs {
+            let job = job::resolved(given, &subject.program.map);
+            let verdict = match &job {
+                Ok(job) => self.on_reference(subject, job),
+                Err(error) => Err(error.clone().into()),
+            };
+            verdicts.push(verdict.unwrap_or_else(|error| Verdict::error(given, &error)));
+            resolved.push(job.unwrap_or(Cow::Borrowed(given)));
+        }
         let Check::Engines(trials) = self else { return verdicts };
         for trial in trials {
-            let open = subject.jobs.iter().zip(&mut verdicts).filter(|(_, verdict)| verdict.is_open());
+            let open = resolved.iter().map(|job| &**job).zip(&mut verdicts).filter(|(_, verdict)| verdict.is_open());
             let (jobs, mut open): (Vec<_>, Vec<_>) = open.unzip();
             let mut done = 0;
             while done < jobs.len() {

@@ -5,9 +5,9 @@ use std::num::NonZero;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use davit_runtime::batch::{LONGEST_LINE, Line, Lines};
-use davit_runtime::job::{self, Job};
-use davit_runtime::setup::Workspace;
+use davit_batch::batch::{LONGEST_LINE, Line, Lines};
+use davit_batch::job::{self, Job};
+use davit_batch::setup::Workspace;
 
 use super::{Check, Verdict};
 use crate::subject::Subject;
@@ -27,6 +27,8 @@ pub struct Tally {
     pub steps: u64,
     /// Those that diverged.
     pub diverged: u64,
+    /// Those that had an `expect` to hold.
+    pub expecting: u64,
     /// Those that missed their `expect`.
     pub unmet: u64,
     /// Those that could not start.
@@ -44,6 +46,7 @@ impl Tally {
         self.jobs += 1;
         self.steps += verdict.steps;
         self.diverged += u64::from(verdict.divergence.is_some());
+        self.expecting += u64::from(verdict.has_expect);
         self.unmet += u64::from(!verdict.unmet.is_empty());
         self.errors += u64::from(verdict.error.is_some());
     }
@@ -111,7 +114,7 @@ fn buffered_groups(lines: &mut Lines<'_>, defaults: &Job) -> Vec<Group> {
     groups
 }
 
-fn parse(Line { number, text }: Line<'_>, defaults: &Job) -> Result<Job, Box<Verdict>> {
+fn parse(Line { number, text, .. }: Line<'_>, defaults: &Job) -> Result<Job, Box<Verdict>> {
     let parsed = match text {
         Some(text) => text.parse::<Job>().map_err(|error| error.to_string()),
         None => Err(format!("the line passes the limit of {LONGEST_LINE}")),

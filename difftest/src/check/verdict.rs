@@ -2,10 +2,11 @@
 
 use std::fmt;
 
-use davit_runtime::batch::Printable;
-use davit_runtime::job::{self, Job};
-use davit_runtime::outcome::{Outcome, Status};
-use davit_runtime::report;
+use davit_batch::batch::Printable;
+use davit_batch::job::{self, Expect, Job};
+use davit_batch::meta::Meta;
+use davit_batch::outcome::{Outcome, Status};
+use davit_batch::report;
 use serde::Serialize;
 
 use crate::divergence::Divergence;
@@ -34,6 +35,12 @@ pub struct Verdict {
     /// The first difference between the engines or the dialects.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub divergence: Option<Divergence>,
+    /// Whether the job expected anything, without which `unmet` cannot but be empty.
+    #[serde(skip)]
+    pub(super) has_expect: bool,
+    /// The job's `meta`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub meta: Option<Meta>,
 }
 
 impl Verdict {
@@ -52,6 +59,8 @@ impl Verdict {
             error: outcome.error.clone(),
             unmet: Vec::new(),
             divergence: None,
+            has_expect: job.expect.as_deref().is_some_and(|expect| *expect != Expect::default()),
+            meta: outcome.meta.clone(),
         };
         verdict.judge(job, outcome);
         verdict

@@ -1,10 +1,10 @@
 //! One case of a campaign: a program, its jobs, and the engines to try.
 
+use davit_batch::job::{Code, Job};
+use davit_batch::setup::Workspace;
+use davit_engine::Engine;
 use davit_frontend::{Dialect, Machine};
-use davit_ir::passes::{Pass, Passes};
-use davit_runtime::engine::Engine;
-use davit_runtime::job::{Code, Job};
-use davit_runtime::setup::Workspace;
+use davit_opt::passes::{Pass, Passes};
 use fastrand::Rng;
 
 use crate::generate::Specimen;
@@ -17,14 +17,9 @@ pub(super) struct Case {
 }
 
 impl Case {
-    /// Case `number` of `seed`. With no `dialect` it chooses one, and with no `engine` the IR and one that compiles.
-    pub fn new(
-        seed: u64,
-        number: u64,
-        machine: &'static Machine,
-        dialect: Option<Dialect>,
-        engine: Option<Candidate>,
-    ) -> Case {
+    /// Case `number` of `seed`. With no `dialect` it chooses one, and with no `engine` the IR, one that compiles,
+    /// and now and then lanes.
+    pub fn new(seed: u64, number: u64, machine: Machine, dialect: Option<Dialect>, engine: Option<Candidate>) -> Case {
         // Seeding twice keeps neighbouring seeds from sharing their cases.
         let mut rng = Rng::with_seed(Rng::with_seed(seed).u64(..).wrapping_add(number)).fork();
         let either = if rng.bool() { Dialect::Manual } else { Dialect::Original };
@@ -36,7 +31,12 @@ impl Case {
             _ => Engine::Auto.into(),
         };
         let engines = engine.map_or(vec![Engine::Ir.into(), compiler], |engine| vec![engine]);
-        Case { specimen, trials: engines.into_iter().map(|engine| random_trial(&mut rng, engine)).collect() }
+        let mut trials: Vec<Trial> = engines.into_iter().map(|engine| random_trial(&mut rng, engine)).collect();
+        // Lanes compile each block in several ways, which takes several times as long as all the rest.
+        if engine.is_none() && rng.u8(..16) == 0 {
+            trials.push(random_trial(&mut rng, Candidate::Lanes));
+        }
+        Case { specimen, trials }
     }
 }
 
@@ -51,12 +51,12 @@ fn random_trial(rng: &mut Rng, candidate: Candidate) -> Trial {
     let hot_steps = up_to(8) + up_to(8);
     // From no training at all to the whole run.
     trial.train_steps = trial.train_steps.map(|_| up_to(18) - 1);
-    if engine == Engine::Auto || rng.bool() {
+    if !trial.in_lanes && (engine == Engine::Auto || rng.bool()) {
         trial.options.hot_steps = hot_steps;
     }
     trial.options.verify = rng.u8(..16) == 0;
     // Small regions make a small program cross between them, as a large one does.
-    if rng.u8(..10) == 0 {
+    if rng.u8(..10) == 0 && !trial.in_lanes {
         trial.options.max_part = rng.usize(4..24);
     }
     // Code must be right without any pass, or leaving one out could not tell where a bug is.

@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use davit_runtime::batch::Shard;
+use davit_batch::batch::Shard;
 
 use super::summary::Summary;
 

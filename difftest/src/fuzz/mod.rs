@@ -2,9 +2,9 @@
 
 mod case;
 mod merge;
+mod profiling;
 mod shrink;
 mod summary;
-mod survey;
 mod worker;
 
 use std::num::NonZero;
@@ -12,15 +12,15 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
-use davit_frontend::{Dialect, MACHINES, Machine};
-use davit_runtime::batch::Shard;
-use davit_runtime::engine::Sabotage;
-use davit_runtime::job::Job;
-use davit_runtime::setup::JobError;
+use davit_batch::batch::Shard;
+use davit_batch::job::Job;
+use davit_batch::setup::JobError;
+use davit_engine::Sabotage;
+use davit_frontend::{Dialect, Machine};
 
 use self::case::Case;
 pub use self::merge::{ShardProblem, is_summary, merge};
-pub use self::summary::{Finding, Reach, Summary};
+pub use self::summary::{Coverage, Finding, Summary};
 use self::worker::Worker;
 use crate::trial::Candidate;
 
@@ -41,7 +41,7 @@ pub struct Campaign {
     /// The number of divergences after which no case is begun.
     pub most_findings: u64,
     /// The one machine to fuzz, or `None` for all in turn.
-    pub machine: Option<&'static Machine>,
+    pub machine: Option<Machine>,
     /// The one dialect, or `None` for both.
     pub dialect: Option<Dialect>,
     /// The one engine to compare with the reference, or `None` for all.
@@ -152,7 +152,7 @@ impl Campaign {
     }
 
     fn work(&self, shared: &Shared, at: &AtomicU64, found: mpsc::Sender<Finding>) -> Result<Summary, CaseError> {
-        let mut workers: Vec<_> = self.machines().iter().map(|machine| Worker::new(machine)).collect();
+        let mut workers: Vec<_> = self.machines().iter().map(|&machine| Worker::new(machine)).collect();
         while !self.interrupt.load(Relaxed)
             && shared.found.load(Relaxed) < self.most_findings
             && self.time.is_none_or(|time| shared.start.elapsed() < time)
@@ -169,8 +169,8 @@ impl Campaign {
         Ok(Summary { machines: workers.into_iter().flat_map(Worker::finish).collect(), ..self.empty_summary() })
     }
 
-    fn machines(&self) -> &[&'static Machine] {
-        if self.machine.is_some() { self.machine.as_slice() } else { &MACHINES }
+    fn machines(&self) -> &[Machine] {
+        if self.machine.is_some() { self.machine.as_slice() } else { &Machine::ALL }
     }
 
     /// The index of the machine that a case is for.
@@ -199,7 +199,7 @@ impl Campaign {
             Some(("seed", self.seed.to_string())),
             (self.first != 0).then(|| ("first", self.first.to_string())),
             self.cases.map(|cases| ("cases", cases.to_string())),
-            self.machine.map(|machine| ("machine", name(machine))),
+            self.machine.map(|machine| ("machine", machine.to_string())),
             self.dialect.map(|dialect| ("dialect", name(&dialect))),
             self.engine.map(|engine| ("engine", engine.to_string())),
         ];

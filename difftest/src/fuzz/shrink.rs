@@ -3,13 +3,14 @@
 use std::cell::Cell;
 use std::ops::Range;
 
+use davit_batch::job::Job;
+use davit_engine::Options;
 use davit_ir::{Layout, Role};
-use davit_runtime::engine::Options;
-use davit_runtime::job::Job;
 
+use crate::failure::Failure;
 use crate::generate::{Item, Overlay, Specimen};
 use crate::locate::locate;
-use crate::lockstep::{self, Failure};
+use crate::lockstep;
 use crate::subject::Side;
 use crate::trial::Trial;
 
@@ -150,7 +151,7 @@ impl Shrinker {
             let state = side.guest.state();
             let data = state.layout().regs().filter(|&reg| state.layout().register(reg).role == Role::Data);
             let set = data.map(|reg| (state.layout().register(reg).name.to_owned(), state.reg(reg))).collect();
-            let at_boot = side.guest.target().boot(0);
+            let at_boot = side.guest.module().boot(0);
             let cells = (0..state.layout().memory_len).map(|at| (at, state.cell(Layout::MEMORY, at)));
             let changed = cells.filter(|&(at, cell)| cell != at_boot.cell(Layout::MEMORY, at)).take(MOST_CELLS);
             let loads = changed.map(|(at, cell)| Overlay { at: (at as i64).into(), cells: vec![cell] }).collect();
@@ -160,7 +161,7 @@ impl Shrinker {
                 specimen.runs[failure.job].1 = loads;
                 remove_instructions(specimen, 0..skipped);
                 // Where a program can start anywhere, the rest of it stays put, and so pointers into it stay right.
-                if specimen.machine.syntax.highest_base().is_some_and(|highest| state.pc() <= highest) {
+                if specimen.machine.syntax().highest_base().is_some_and(|highest| state.pc() <= highest) {
                     specimen.runs.iter_mut().for_each(|(job, _)| job.base = Some(state.pc()));
                     specimen.draft.base = state.pc();
                 }

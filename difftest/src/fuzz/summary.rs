@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
+use davit_batch::batch::Shard;
+use davit_batch::job::Job;
 use davit_ir::Fault;
-use davit_runtime::batch::Shard;
-use davit_runtime::job::Job;
 use serde::{Deserialize, Serialize};
 
 use crate::divergence::Divergence;
@@ -23,14 +23,14 @@ pub struct Summary {
     /// Whether it ended before it had run its cases or its time, other than for having found enough.
     pub interrupted: bool,
     /// What it reached, by machine.
-    pub machines: BTreeMap<String, Reach>,
+    pub machines: BTreeMap<String, Coverage>,
     /// The divergences, in the order of their cases.
     pub findings: Vec<Finding>,
 }
 
 /// What the cases of one machine reached.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Reach {
+pub struct Coverage {
     /// The programs.
     pub cases: u64,
     /// The steps of their jobs.
@@ -86,8 +86,8 @@ impl Summary {
     }
 }
 
-impl Reach {
-    fn add(&mut self, other: Reach) {
+impl Coverage {
+    fn add(&mut self, other: Coverage) {
         let add = |total: &mut u64, part| *total = total.saturating_add(part);
         add(&mut self.cases, other.cases);
         add(&mut self.steps, other.steps);

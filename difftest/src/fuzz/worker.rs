@@ -2,33 +2,32 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use davit_batch::job::Code;
+use davit_batch::setup::{JobError, Workspace};
 use davit_frontend::Machine;
 use davit_ir::Stop;
 
-use davit_runtime::guest::End;
-use davit_runtime::job::Code;
-use davit_runtime::setup::{JobError, Workspace};
-
 use super::case::{Case, exact_code, standalone_jobs};
+use super::profiling::profiling_run;
 use super::shrink::shrink;
-use super::summary::{Finding, Reach};
-use super::survey::survey;
+use super::summary::{Coverage, Finding};
 use crate::diagnose::diagnose;
+use crate::failure::{Failure, Run};
 use crate::generate::{Specimen, recipe};
-use crate::lockstep::{self, Failure, Run};
+use crate::lockstep;
 use crate::subject::Subject;
 use crate::trial::Trial;
 
 /// What one thread has reached on one machine.
 pub(super) struct Worker {
-    machine: &'static Machine,
-    reach: Reach,
+    machine: Machine,
+    reach: Coverage,
     forms: BTreeSet<u32>,
 }
 
 impl Worker {
-    pub fn new(machine: &'static Machine) -> Worker {
-        Worker { machine, reach: Reach::default(), forms: BTreeSet::new() }
+    pub fn new(machine: Machine) -> Worker {
+        Worker { machine, reach: Coverage::default(), forms: BTreeSet::new() }
     }
 
     /// Runs a case, and shrinks it if it diverges.
@@ -36,12 +35,12 @@ impl Worker {
         let subject = case.specimen.link()?;
         self.reach.cases += 1;
         for job in &subject.jobs {
-            let (end, steps) = survey(&subject, job, &mut self.forms)?;
+            let (stop, steps) = profiling_run(&subject, job, &mut self.forms)?;
             self.reach.steps += steps;
-            *match end {
-                End::Limit => &mut self.reach.limits,
-                End::Stop(Stop::Halt(_)) => &mut self.reach.halts,
-                End::Stop(Stop::Fault(fault)) => self.reach.faults.entry(fault).or_default(),
+            *match stop {
+                Stop::Halted(_) => &mut self.reach.halts,
+                Stop::Fault(fault) => self.reach.faults.entry(fault).or_default(),
+                _ => &mut self.reach.limits,
             } += 1;
         }
         for trial in case.trials {
@@ -57,13 +56,13 @@ impl Worker {
         Ok(None)
     }
 
-    pub fn finish(self) -> BTreeMap<String, Reach> {
+    pub fn finish(self) -> BTreeMap<String, Coverage> {
         let (recipe, mut reach) = (recipe(self.machine), self.reach);
         let forms = recipe.forms();
         reach.forms = forms.len() as u64;
         let missed = forms.into_iter().filter(|form| !self.forms.contains(form));
         reach.missed_forms = missed.map(|form| recipe.form_name(form)).collect();
-        BTreeMap::from([(self.machine.name.to_owned(), reach)])
+        BTreeMap::from([(self.machine.name().to_owned(), reach)])
     }
 }
 

@@ -107,7 +107,7 @@ impl Draft {
                 image[start + at..][..width].copy_from_slice(&value.to_le_bytes()[..width]);
             }
         }
-        (Image { base: self.base, bytes: image }, addresses)
+        (Image::new(self.base, image), addresses)
     }
 
     fn addresses(&self) -> Addresses {

@@ -9,9 +9,9 @@ mod recipe;
 mod structure;
 mod writer;
 
+use davit_batch::job::{Job, Load};
+use davit_batch::setup::JobError;
 use davit_frontend::{Dialect, Machine, Program};
-use davit_runtime::job::{Job, Load};
-use davit_runtime::setup::JobError;
 use fastrand::Rng;
 
 pub(crate) use self::draft::{Draft, Item};
@@ -23,23 +23,24 @@ use crate::subject::Subject;
 /// A generated program, and jobs that run it one after the other.
 #[derive(Clone, Debug)]
 pub(crate) struct Specimen {
-    pub machine: &'static Machine,
+    pub machine: Machine,
     pub draft: Draft,
     /// Each job without its program, and what it loads. All have the same settings.
     pub runs: Vec<(Job, Vec<Overlay>)>,
 }
 
 impl Specimen {
-    pub fn generate(machine: &'static Machine, dialect: Dialect, rng: Rng) -> Specimen {
+    pub fn generate(machine: Machine, dialect: Dialect, rng: Rng) -> Specimen {
         let (recipe, w) = (recipe(machine), &mut Writer::new(rng, dialect));
         if w.chance(80) {
             structure::structured(recipe, w)
         } else {
             structure::raw(recipe, w)
         }
-        let mut draft = Draft { base: 0, unit: recipe.unit(), items: std::mem::take(&mut w.items) };
+        let unit = machine.hardware().bytes_per_address();
+        let mut draft = Draft { base: 0, unit, items: std::mem::take(&mut w.items) };
         let mut settings = Job::default();
-        (settings.machine, settings.dialect) = (Some(machine.name.to_owned()), Some(dialect));
+        (settings.machine, settings.dialect) = (Some(machine.name().to_owned()), Some(dialect));
         recipe.settings(w, draft.len(), &mut settings);
         draft.base = settings.base.unwrap_or(0);
         let runs = (0..w.pick(&[1, 1, 1, 2, 3])).map(|_| {
@@ -60,8 +61,8 @@ impl Specimen {
     /// The program and its jobs, which leave out whatever would not fit in memory.
     pub fn link(&self) -> Result<Subject, JobError> {
         let (image, addresses) = self.draft.link();
-        let config = davit_runtime::job::config(&self.runs.first().ok_or(JobError::NoProgram)?.0);
-        let memory = self.machine.hardware.layout(&image, &config)?.memory_len as u64;
+        let config = davit_batch::job::config(&self.runs.first().ok_or(JobError::NoProgram)?.0);
+        let memory = self.machine.hardware().layout(&image, &config)?.memory_len as u64;
         let jobs = self.runs.iter().map(|(job, overlays)| {
             let loads = overlays.iter().filter_map(|Overlay { at, cells }| {
                 let at = u64::try_from(addresses.of(*at)).ok()?;

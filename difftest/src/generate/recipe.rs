@@ -1,7 +1,7 @@
-//! What the generator needs to know of a machine.
+//! What differential testing needs to know of a machine: how to write programs for it, and where its dialects differ.
 
-use davit_ir::State;
-use davit_runtime::job::Job;
+use davit_batch::job::Job;
+use davit_ir::{State, Stop};
 
 use super::draft::{Address, Label};
 use super::writer::Writer;
@@ -32,11 +32,6 @@ pub(crate) struct Overlay {
 
 /// How one machine says each thing that a generated program is made of. Most methods write a few instructions.
 pub(crate) trait Recipe: Sync {
-    /// The bytes of an image that one address covers.
-    fn unit(&self) -> usize {
-        1
-    }
-
     /// Chooses `base`, `memory` and the other settings, for an image of `len` addresses.
     fn settings(&self, w: &mut Writer, len: u64, job: &mut Job);
 
@@ -107,6 +102,10 @@ pub(crate) trait Recipe: Sync {
     fn patch(&self, w: &mut Writer, _site: Option<Label>) {
         self.idiom(w);
     }
+
+    /// The documented difference between the dialects that shows at the next instruction of `state`. `stop` is what
+    /// the manual makes of that instruction.
+    fn dialect_difference(&self, state: &State, stop: Option<Stop>) -> Option<&'static str>;
 
     /// Every instruction form, as [`Recipe::form`] numbers them.
     fn forms(&self) -> Vec<u32>;

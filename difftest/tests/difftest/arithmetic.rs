@@ -1,6 +1,6 @@
 //! Awkward operands, each as a constant that a compiler can see and as a value that it cannot.
 
-use davit_runtime::setup::Workspace;
+use davit_batch::setup::Workspace;
 use serde_json::{Value, json};
 
 use crate::{assert_gives, job};

@@ -2,11 +2,11 @@
 
 use std::num::NonZero;
 
+use davit_batch::batch::Lines;
+use davit_batch::job::Job;
+use davit_batch::outcome::Status;
+use davit_batch::setup::Workspace;
 use davit_difftest::Check;
-use davit_runtime::batch::Lines;
-use davit_runtime::job::Job;
-use davit_runtime::outcome::Status;
-use davit_runtime::setup::Workspace;
 use serde_json::json;
 
 use crate::{job, verdicts};

@@ -1,10 +1,10 @@
 //! Every value of every operand field, and every kind of instruction at the end of memory.
 
+use davit_batch::job::Job;
+use davit_batch::setup::Workspace;
 use davit_difftest::{Check, Subject, Trial};
+use davit_engine::Engine;
 use davit_frontend::{Image, Machine, Program, consolite, fal, fml, shorthand, v2mp};
-use davit_runtime::engine::Engine;
-use davit_runtime::job::Job;
-use davit_runtime::setup::Workspace;
 use serde_json::{Value, json};
 
 use crate::assert_gives;
@@ -20,7 +20,7 @@ fn assert_agree(machine: &str, base: u64, mut fields: Value, stride: usize, imag
     let engines = [Engine::Ir, Engine::Jit].map(|engine| Trial { interval: 40, ..Trial::new(engine) });
     let [interpreted, compiled] = [&engines[..1], &engines].map(|trials| Check::Engines(trials.to_vec()));
     for (index, bytes) in images.enumerate() {
-        let program = Program::from_image(Machine::named(machine).unwrap(), Image { base, bytes: bytes.clone() });
+        let program = Program::from_image(Machine::named(machine).unwrap(), Image::new(base, bytes.clone()));
         let subject = Subject::new(program, vec![jobs[index.count_ones() as usize % 2].clone()], Workspace::default());
         let verdict = if index % stride == 0 { &compiled } else { &interpreted }.subject(&subject).remove(0);
         assert!(verdict.passed(), "{machine} {bytes:02x?}: {verdict}");

@@ -2,12 +2,12 @@
 
 use std::num::NonZero;
 
+use davit_batch::batch::Shard;
+use davit_batch::setup::Workspace;
 use davit_difftest::fuzz::{self, Campaign, ShardProblem, Summary};
 use davit_difftest::{Check, Trial};
+use davit_engine::Engine;
 use davit_ir::Fault;
-use davit_runtime::batch::Shard;
-use davit_runtime::engine::Engine;
-use davit_runtime::setup::Workspace;
 
 use crate::verdicts;
 

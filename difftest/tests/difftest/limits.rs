@@ -1,8 +1,8 @@
 //! Step counts, limits and faults.
 
-use davit_runtime::engine::{Engine, Options};
-use davit_runtime::guest::End;
-use davit_runtime::setup::{Workspace, code_cache};
+use davit_batch::setup::{Workspace, code_cache};
+use davit_engine::{Engine, Options};
+use davit_ir::Stop;
 use serde_json::json;
 
 use crate::{assert_all, assert_gives, job};
@@ -92,7 +92,7 @@ fn a_limit_of_one_runs_one_also_in_hot_code() {
         let cache = code_cache(&workspace.program(&job).unwrap(), &job, options).unwrap();
         let mut guest = workspace.guest(cache, &job).unwrap();
         for limit in (0..5).chain(400..440) {
-            assert_eq!(guest.run_to(limit), End::Limit);
+            assert_eq!(guest.run_to(limit), Stop::Limit);
             let state = guest.state();
             assert_eq!((state.steps(), state.header().regs[counter]), (limit, limit / 2), "{machine} on {engine:?}");
         }
@@ -159,4 +159,10 @@ fn nothing_leaks_from_one_job_to_the_next() {
         let clean = job(machine, source, json!({"digest": true, "expect": expect}));
         assert_all(&[job(machine, source, dirty), clean.clone(), clean]);
     }
+}
+
+#[test]
+fn the_registers_that_a_job_halts_with_in_a_routine_do_not_reach_the_next() {
+    let source = "lc r0 1|js routine|routine: 1|add r0 r0 r1|sys 0";
+    crate::assert_all(&vec![crate::job("shorthand", source, json!({"expect": {"regs": {"r0": 1}}})); 4]);
 }

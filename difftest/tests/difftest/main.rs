@@ -3,14 +3,17 @@
 mod arithmetic;
 mod checking;
 mod code_changes;
+mod fallback;
 mod fields;
 mod fuzzing;
+mod lanes;
 mod limits;
 mod planted;
+mod text_form;
 
+use davit_batch::job::Job;
+use davit_batch::setup::Workspace;
 use davit_difftest::{Check, Subject, Verdict};
-use davit_runtime::job::Job;
-use davit_runtime::setup::Workspace;
 use serde_json::{Value, json};
 
 /// A job from its other fields and its source, whose lines are separated by `|`.

@@ -4,7 +4,7 @@ use davit_ir::{Fault, Layout, Reg, Register, Role, Space, SpaceId, State, Ty};
 
 use super::isa::{self, Insn, REGISTER_NAMES};
 use crate::hardware::{check_range, data_register, flag, register_file, set_checked, unsigned};
-use crate::{Config, EventKind, Hardware, Image, SetupError};
+use crate::{Config, EventKind, Hardware, Image, Screen, SetupError};
 
 /// The stack pointer. An operand's register `n` is `Reg(n)`.
 pub const SP: Reg = Reg(0);
@@ -89,9 +89,19 @@ impl Hardware for Consolite {
         Some(steps_per_ms(config))
     }
 
+    fn screen(&self) -> Option<Screen> {
+        // A pixel's bits are `rrrgggbb`.
+        let rgb = |pixel: u8| [pixel & 0xe0, (pixel & 0x1c) << 3, pixel << 6];
+        Some(Screen { space: SCREEN, width: SCREEN_WIDTH, height: SCREEN_HEIGHT, rgb })
+    }
+
     fn boot(&self, image: &Image, seed: u64, state: &mut State) {
-        state.space_mut(MEMORY)[..image.bytes.len()].copy_from_slice(&image.bytes);
+        state.write_bytes(MEMORY, 0, &image.bytes);
         state.set_reg(RANDOM, seed as i64);
+    }
+
+    fn seed_register(&self) -> Option<Reg> {
+        Some(RANDOM)
     }
 
     fn set_register(&self, state: &mut State, name: &str, value: i64) -> Result<(), SetupError> {

@@ -137,6 +137,11 @@ impl Op {
     pub fn opcode(self) -> &'static Opcode {
         &OPCODES[self as usize]
     }
+
+    /// Whether it is one of `JEQ` to `JNS`, which end the table.
+    pub fn is_conditional_jump(self) -> bool {
+        self as u8 >= Op::Jeq as u8
+    }
 }
 
 /// An operation with its operand bytes. Its [`Form`] says which of the accessors mean something.

@@ -53,6 +53,10 @@ impl Hardware for Fal {
         })
     }
 
+    fn bytes_per_address(&self) -> usize {
+        size_of::<Row>()
+    }
+
     fn boot(&self, image: &Image, _: u64, state: &mut State) {
         let prom = state.space_mut(PROM);
         prom.copy_from_slice(&image.bytes[..prom.len()]);

@@ -6,7 +6,7 @@ pub use super::row::{Action, Function, PC, ROW_CELLS, Row, SIGNALS, SP};
 
 /// The number of the register with this upper-case name.
 pub fn register_named(name: &str) -> Option<i32> {
-    (SP..32).find(|&number| Source::register(number).to_string() == name)
+    (SP..32).find(|&number| Operand::register(number).to_string() == name)
 }
 
 /// The place of an operand in source, and the signals that it sets.
@@ -102,26 +102,26 @@ pub static OPCODES: [Opcode; 35] = {
 
 /// An operand: a register, a number, or in an address both.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Source {
+pub struct Operand {
     /// The register's number.
     pub register: Option<i32>,
     /// The number, or 0.
     pub number: i32,
 }
 
-impl Source {
+impl Operand {
     /// A register alone.
-    pub const fn register(register: i32) -> Source {
-        Source { register: Some(register), number: 0 }
+    pub const fn register(register: i32) -> Operand {
+        Operand { register: Some(register), number: 0 }
     }
 
     /// A number alone.
-    pub const fn number(number: i32) -> Source {
-        Source { register: None, number }
+    pub const fn number(number: i32) -> Operand {
+        Operand { register: None, number }
     }
 }
 
-impl fmt::Display for Source {
+impl fmt::Display for Operand {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.register {
             None => return write!(f, "{}", self.number),
@@ -135,7 +135,7 @@ impl fmt::Display for Source {
 
 impl Slot {
     /// Whether source can write `operand` here.
-    pub fn accepts(self, operand: Source) -> bool {
+    pub fn accepts(self, operand: Operand) -> bool {
         let exists = operand.register.is_none_or(|register| (SP..32).contains(&register));
         let (is_register, is_number) = (operand.register.is_some() && operand.number == 0, operand.register.is_none());
         exists
@@ -147,8 +147,8 @@ impl Slot {
             }
     }
 
-    fn write(self, row: &mut Row, operand: Source) {
-        let Source { register, number } = operand;
+    fn write(self, row: &mut Row, operand: Operand) {
+        let Operand { register, number } = operand;
         let (switch, register) = (register.is_some().into(), register.unwrap_or(0));
         match self {
             Slot::D => row.u = register,
@@ -163,16 +163,16 @@ impl Slot {
         }
     }
 
-    fn read(self, row: &Row) -> Source {
+    fn read(self, row: &Row) -> Operand {
         match self {
-            Slot::D | Slot::Dx => Source::register(row.u),
-            Slot::X | Slot::Address => Source { register: (row.k != 0).then_some(row.x_reg), number: row.a },
-            Slot::Y => Source { register: (row.l != 0).then_some(row.y_reg), number: row.b },
-            Slot::Offset => Source::number(row.offset),
-            Slot::WeightX => Source::number(row.weight_x),
-            Slot::WeightY => Source::number(row.weight_y),
-            Slot::Function => Source::number(row.function),
-            Slot::Red => Source::number(row.red),
+            Slot::D | Slot::Dx => Operand::register(row.u),
+            Slot::X | Slot::Address => Operand { register: (row.k != 0).then_some(row.x_reg), number: row.a },
+            Slot::Y => Operand { register: (row.l != 0).then_some(row.y_reg), number: row.b },
+            Slot::Offset => Operand::number(row.offset),
+            Slot::WeightX => Operand::number(row.weight_x),
+            Slot::WeightY => Operand::number(row.weight_y),
+            Slot::Function => Operand::number(row.function),
+            Slot::Red => Operand::number(row.red),
         }
     }
 }
@@ -187,7 +187,7 @@ pub struct Insn {
 
 impl Insn {
     /// An instruction from its operands, one that its slot [accepts](Slot::accepts) for each.
-    pub fn new(opcode: &'static Opcode, operands: impl IntoIterator<Item = Source>) -> Insn {
+    pub fn new(opcode: &'static Opcode, operands: impl IntoIterator<Item = Operand>) -> Insn {
         let mut row = opcode.fixed;
         opcode.slots.iter().zip(operands).for_each(|(slot, operand)| slot.write(&mut row, operand));
         Insn { opcode, row }
@@ -208,7 +208,7 @@ impl Insn {
     }
 
     /// Its operands, in the order of source.
-    pub fn operands(&self) -> impl Iterator<Item = (Slot, Source)> {
+    pub fn operands(&self) -> impl Iterator<Item = (Slot, Operand)> {
         self.opcode.slots.iter().map(|&slot| (slot, slot.read(&self.row)))
     }
 }

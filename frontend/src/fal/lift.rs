@@ -1,12 +1,14 @@
 //! FAL's rows in the IR. Any row is lifted as the circuit runs it, and folding removes the weights of 0 and 1.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
 use davit_ir::{BinOp, Builder, Cond, Fault, Next, Reg, Rounding, Ty, Value};
 
 use super::hardware::{self, GENERAL_REGISTERS, MEMORY, N, PROM, Z};
 use super::isa::{Action, Function, PC, ROW_CELLS, Row, SP};
 use crate::{Config, Dialect};
 
-pub(super) fn lift(b: &mut Builder<'_>, config: &Config) -> Next {
+pub(crate) fn lift(b: &mut Builder<'_>, config: &Config) -> Next {
     if b.pc() >= (b.layout().space(PROM).len / ROW_CELLS) as u64 {
         return b.halt(0);
     }
@@ -89,13 +91,14 @@ fn weighted(b: &mut Builder<'_>, value: Value, weight: i32) -> Value {
     }
 }
 
+/// `weight * reg + constant`.
 fn operand(b: &mut Builder<'_>, weight: i32, reg: i32, constant: i32) -> Value {
     let value = read(b, reg);
     let value = weighted(b, value, weight);
     if constant == 0 { value } else { b.add(value, i64::from(constant)) }
 }
 
-/// Moves a register `red` of the way to `value`.
+/// `reg += red * (value - reg)`, as the circuit writes a register: a `red` of 1 assigns, and 0 leaves it.
 fn put(b: &mut Builder<'_>, row: &Row, reg: i32, value: Value) {
     match row.red {
         0 => {}
@@ -144,14 +147,19 @@ fn moved_pointer(b: &mut Builder<'_>, row: &Row, x: Value) -> Value {
 
 fn pop(b: &mut Builder<'_>, row: &Row, x: Value, y: Value, dialect: Dialect) {
     let pointer = moved_pointer(b, row, x);
-    let ((word, is_inside), added) = (load(b, x), b.sub(y, i64::from(row.b)));
+    let (word, is_inside) = load(b, x);
+    // In a row made by hand, the register part of y is added to the word.
+    let added = b.sub(y, i64::from(row.b));
     let sum = b.add(word, added);
     let popped = b.select(is_inside, sum, 0);
+    // The order matters for `POP SP`, where both are writes to one register.
     let mut writes = [(row.v, pointer), (row.u, popped)];
     if dialect == Dialect::Original {
         writes.reverse();
     }
-    writes.into_iter().for_each(|(reg, value)| put(b, row, reg, value));
+    for (reg, value) in writes {
+        put(b, row, reg, value);
+    }
 }
 
 fn clear(b: &mut Builder<'_>, row: &Row) {
@@ -201,7 +209,8 @@ fn power(b: &mut Builder<'_>, x: Value, y: Value) -> Value {
     let (is_natural, is_one, is_minus_one) =
         (b.compare(Cond::SGE, y, 0), b.compare(Cond::EQ, x, 1), b.compare(Cond::EQ, x, -1));
     let is_unit = b.or(is_one, is_minus_one);
-    let (is_whole, power) = (b.or(is_natural, is_unit), b.binary(BinOp::Pow, x, y));
+    let is_whole = b.or(is_natural, is_unit);
+    let power = b.binary(BinOp::Pow, x, y);
     b.select(is_whole, power, 0)
 }
 

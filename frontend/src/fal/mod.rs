@@ -2,12 +2,6 @@
 
 pub mod hardware;
 pub mod isa;
-mod lift;
+pub(crate) mod lift;
 mod row;
-mod syntax;
-
-use crate::Machine;
-
-/// Its entry in [`crate::MACHINES`].
-pub static MACHINE: Machine =
-    Machine { name: "fal", hardware: &hardware::Fal, syntax: &syntax::Language, lifter: lift::lift };
+pub(crate) mod syntax;

@@ -63,9 +63,12 @@ impl Hardware for Fml {
         })
     }
 
+    fn bytes_per_address(&self) -> usize {
+        size_of::<i64>()
+    }
+
     fn boot(&self, image: &Image, _: u64, state: &mut State) {
-        let start = image.base as usize * size_of::<i64>();
-        state.space_mut(MEMORY)[start..][..image.bytes.len()].copy_from_slice(&image.bytes);
+        state.write_bytes(MEMORY, image.base as usize * size_of::<i64>(), &image.bytes);
         state.header_mut().pc = image.base;
     }
 

@@ -1,12 +1,14 @@
 //! FML's instructions in the IR. Every result goes through the data stack; the optimiser keeps it out of memory.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
 use davit_ir::{BinOp, Builder, Cond, Fault, Link, Next, Reg, Rounding, SpaceId, Ty, Value};
 
 use super::hardware::{DEPTH, HEIGHT, JUMPS, MEMORY, Q1, Q2, STACK, X, Y};
 use super::isa::{Form, Mode, Op};
 use crate::{Config, Dialect};
 
-pub(super) fn lift(b: &mut Builder<'_>, config: &Config) -> Next {
+pub(crate) fn lift(b: &mut Builder<'_>, config: &Config) -> Next {
     let cells = b.layout().memory_len as u64;
     if b.pc() >= cells {
         return b.fault(Fault::BadAddress);
@@ -22,6 +24,7 @@ pub(super) fn lift(b: &mut Builder<'_>, config: &Config) -> Next {
     }
     let offsets = form.argument_offsets();
     let [x, y] = [0, 1].map(|side| popped[side].unwrap_or_else(|| read(b, reads[side], offsets[side])));
+    // The original takes the operands of `SUB`, `DIV` and `MOD` the other way round.
     let (left, right) = if config.dialect == Dialect::Original { (y, x) } else { (x, y) };
 
     let result = match form.op {
@@ -29,12 +32,8 @@ pub(super) fn lift(b: &mut Builder<'_>, config: &Config) -> Next {
             write(b, form.b, offsets[1], x);
             return b.goto(next);
         }
-        Op::Inc | Op::Dec => {
-            let step = b.constant(Ty::I64, if form.op == Op::Inc { 1 } else { -1 });
-            let result = checked(b, BinOp::Add, x, step);
-            write(b, form.a, offsets[0], result);
-            return b.goto(next);
-        }
+        Op::Inc => return step(b, form.a, x, 1, next),
+        Op::Dec => return step(b, form.a, x, -1, next),
         Op::Add => checked(b, BinOp::Add, x, y),
         Op::Sub => checked(b, BinOp::Sub, left, right),
         Op::Mul => checked(b, BinOp::Mul, x, y),
@@ -61,9 +60,9 @@ pub(super) fn lift(b: &mut Builder<'_>, config: &Config) -> Next {
             return b.goto(next);
         }
         Op::Jmp => return b.jump(x),
-        Op::Beq => return test(b, Cond::EQ, x, y, next, config.dialect),
-        Op::Ble => return test(b, Cond::SLT, x, y, next, config.dialect),
-        Op::Bgr => return test(b, Cond::SGT, x, y, next, config.dialect),
+        Op::Beq => return skip(b, Cond::EQ, x, y, next, config.dialect),
+        Op::Ble => return skip(b, Cond::SLT, x, y, next, config.dialect),
+        Op::Bgr => return skip(b, Cond::SGT, x, y, next, config.dialect),
         Op::Jsr => {
             let back = b.constant(Ty::I64, next as i64);
             push(b, JUMPS, DEPTH, back);
@@ -104,61 +103,88 @@ fn pop(b: &mut Builder<'_>, stack: SpaceId, pointer: Reg) -> Value {
     b.load(Ty::I64, stack, index)
 }
 
-/// The cell of memory that an operand names. Its argument, if it has one, is `offset` cells into the instruction.
-fn address(b: &mut Builder<'_>, mode: Mode, offset: u8) -> Value {
-    let address = match mode {
-        Mode::AtX => b.get(X),
-        Mode::AtY => b.get(Y),
-        _ => read(b, Mode::Immediate, offset),
-    };
+/// The address that register `pointer` holds, checked.
+fn indirect(b: &mut Builder<'_>, pointer: Reg) -> Value {
+    let address = b.get(pointer);
     check(b, MEMORY, address, Fault::BadAddress);
     address
 }
 
+/// The address that the argument cell at `offset` holds, checked.
+fn absolute(b: &mut Builder<'_>, offset: u8) -> Value {
+    let address = argument(b, offset);
+    check(b, MEMORY, address, Fault::BadAddress);
+    address
+}
+
+/// The cell that is `offset` cells into the instruction.
+fn argument(b: &mut Builder<'_>, offset: u8) -> Value {
+    b.fetch_operand(MEMORY, b.pc() + u64::from(offset))
+}
+
+/// The value of an operand that was not popped. One that the instruction lacks is 0.
 fn read(b: &mut Builder<'_>, mode: Mode, offset: u8) -> Value {
-    match mode {
-        Mode::X => b.get(X),
-        Mode::Y => b.get(Y),
-        Mode::Immediate => b.fetch_operand(MEMORY, b.pc() + u64::from(offset)),
-        Mode::AtX | Mode::AtY | Mode::At => {
-            let address = address(b, mode, offset);
-            b.load(Ty::I64, MEMORY, address)
-        }
-        Mode::Stack | Mode::Q1 | Mode::Q2 | Mode::Absent => b.constant(Ty::I64, 0),
-    }
+    let address = match mode {
+        Mode::X => return b.get(X),
+        Mode::Y => return b.get(Y),
+        Mode::Immediate => return argument(b, offset),
+        Mode::Stack | Mode::Q1 | Mode::Q2 | Mode::Absent => return b.constant(Ty::I64, 0),
+        Mode::AtX => indirect(b, X),
+        Mode::AtY => indirect(b, Y),
+        Mode::At => absolute(b, offset),
+    };
+    b.load(Ty::I64, MEMORY, address)
 }
 
 fn write(b: &mut Builder<'_>, mode: Mode, offset: u8, value: Value) {
-    match mode {
-        Mode::X => b.set(X, value),
-        Mode::Y => b.set(Y, value),
-        Mode::Q1 => b.set(Q1, value),
-        Mode::Q2 => b.set(Q2, value),
-        Mode::Stack => push(b, STACK, HEIGHT, value),
-        _ => {
-            let address = address(b, mode, offset);
-            b.store(MEMORY, address, value);
-        }
-    }
+    let address = match mode {
+        Mode::X => return b.set(X, value),
+        Mode::Y => return b.set(Y, value),
+        Mode::Q1 => return b.set(Q1, value),
+        Mode::Q2 => return b.set(Q2, value),
+        Mode::Stack => return push(b, STACK, HEIGHT, value),
+        Mode::Immediate | Mode::Absent => unreachable!("the instruction table has no such destination"),
+        Mode::AtX => indirect(b, X),
+        Mode::AtY => indirect(b, Y),
+        Mode::At => absolute(b, offset),
+    };
+    b.store(MEMORY, address, value);
 }
 
+/// Adds `amount` to the register that `mode` names, whose value is `old`.
+fn step(b: &mut Builder<'_>, mode: Mode, old: Value, amount: i64, next: u64) -> Next {
+    let amount = b.constant(Ty::I64, amount);
+    let new = checked(b, BinOp::Add, old, amount);
+    write(b, mode, 1, new);
+    b.goto(next)
+}
+
+/// Arithmetic that faults on overflow.
 fn checked(b: &mut Builder<'_>, op: BinOp, x: Value, y: Value) -> Value {
-    // Checking that the operands are small is quicker than checking the result, and it settles later checks too.
-    let bound = match (op, b.known(x).or(b.known(y))) {
-        (BinOp::Mul, None) => Some(1 << 31),
-        (BinOp::Mul, Some(factor)) => (factor < 1 << 31).then(|| (1 << 60) / factor.max(1)),
-        (_, None) => Some(1 << 62),
-        (_, Some(_)) => None,
-    };
-    for (operand, bound) in [x, y].into_iter().zip(bound.into_iter().cycle()) {
-        if b.known(operand).is_none() {
-            let is_small = b.compare(Cond::ULT, operand, bound as i64);
-            b.guess(is_small);
+    // Guessing that the operands are small is quicker than checking the result: range analysis then removes the check
+    // below, and later ones too.
+    if let Some(bound) = safe_bound(op, b.known(x).or(b.known(y))) {
+        for operand in [x, y] {
+            if b.known(operand).is_none() {
+                let is_small = b.compare(Cond::ULT, operand, bound as i64);
+                b.guess(is_small);
+            }
         }
     }
     let overflows = b.overflows(op, x, y);
     b.fault_if(overflows, Fault::Overflow);
     b.binary(op, x, y)
+}
+
+/// A bound on unsigned operands below which `op` cannot overflow, if one is worth guessing. `constant` is an operand
+/// that is known.
+fn safe_bound(op: BinOp, constant: Option<u64>) -> Option<u64> {
+    match (op == BinOp::Mul, constant) {
+        (true, None) => Some(1 << 31),
+        (true, Some(factor)) => (factor < 1 << 31).then(|| (1 << 60) / factor.max(1)),
+        (false, None) => Some(1 << 62),
+        (false, Some(_)) => None,
+    }
 }
 
 fn divide(b: &mut Builder<'_>, op: BinOp, x: Value, y: Value) -> Value {
@@ -173,12 +199,14 @@ fn divide(b: &mut Builder<'_>, op: BinOp, x: Value, y: Value) -> Value {
     b.binary(op, x, y)
 }
 
+/// 1 if `cond` holds, else 0.
 fn truth(b: &mut Builder<'_>, cond: Cond, x: Value, y: Value) -> Value {
     let holds = b.compare(cond, x, y);
     b.resize(Ty::I64, holds)
 }
 
-fn test(b: &mut Builder<'_>, cond: Cond, x: Value, y: Value, next: u64, dialect: Dialect) -> Next {
+/// The manual skips the next instruction unless `cond` holds. The original skips one cell if it does.
+fn skip(b: &mut Builder<'_>, cond: Cond, x: Value, y: Value, next: u64, dialect: Dialect) -> Next {
     let (skips_if, skipped) = match dialect {
         Dialect::Original => (cond, 1),
         Dialect::Manual if next >= b.layout().memory_len as u64 => (cond.inverse(), 1),

@@ -1,6 +1,6 @@
 //! One run of an assembler: what it reads, and what it reports.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -8,8 +8,8 @@ use std::sync::Arc;
 use super::diagnostic::{Diagnostic, Parsed};
 use super::files::Files;
 use super::limits;
-use super::map::{SourceMap, Statement};
-use super::render::Report;
+use super::map::{MappedCells, SourceMap};
+use super::render::Diagnostics;
 use super::source::{Source, Span, Word};
 use super::suggest::Suggester;
 use super::text::{self, counted};
@@ -35,20 +35,22 @@ pub struct Assembly<'a> {
     /// The main source's own file, if it has one.
     path: Option<&'a Path>,
     included: HashSet<PathBuf>,
+    /// The file that each `#include` read. A source's name will not do, since that is only for showing.
+    paths: HashMap<Span, PathBuf>,
     effort: Effort,
     suggester: Suggester,
     diagnostics: HashSet<Diagnostic>,
     /// Repeats count too, so that one bad line in a macro cannot keep the assembler busy for ever.
     errors: usize,
     warnings: usize,
-    outcome: Outcome,
+    findings: Findings,
 }
 
 /// All that an assembly gives but the image.
 #[derive(Debug, Default)]
-pub(crate) struct Outcome {
+pub(crate) struct Findings {
     pub map: SourceMap,
-    pub report: Report,
+    pub report: Diagnostics,
     /// How many statements began with a word of this language.
     pub familiar: usize,
     /// How many of those words were in the wrong case.
@@ -64,38 +66,52 @@ impl<'a> Assembly<'a> {
             folder,
             path,
             included: HashSet::new(),
+            paths: HashMap::new(),
             effort,
             suggester: Suggester::new(effort == Effort::Full),
             diagnostics: HashSet::new(),
             errors: 0,
             warnings: 0,
-            outcome: Outcome::default(),
+            findings: Findings::default(),
         }
     }
 
     pub(crate) fn set_main(&mut self, name: &str, text: &str, cr_ends_line: bool) {
         let text = text::with_line_feeds(text, cr_ends_line).into_owned();
-        self.outcome.map.sources.add(name.to_owned(), text, None);
+        let source = self.findings.map.sources.add(name.to_owned(), text, None);
+        self.check_line_ends(&source);
     }
 
-    pub(crate) fn finish(mut self) -> Outcome {
+    /// Among line feeds a lone CR is a blank. An editor shows a new line there, which a comment would hide.
+    fn check_line_ends(&mut self, source: &Source) {
+        if !source.text().text.contains('\r') {
+            return;
+        }
+        if let Some((_, hidden)) = source.text().filled_lines().find_map(|line| line.trim().split_once('\r')) {
+            let message = "a carriage return does not end a line in a file that also has line feeds";
+            let help = "save the file with one kind of line end; this is said once";
+            self.warn(Diagnostic::new(hidden.trim().span, message).label("still the same line").help(help));
+        }
+    }
+
+    pub(crate) fn finish(mut self) -> Findings {
         let mut diagnostics: Vec<_> = self.diagnostics.into_iter().collect();
         diagnostics.sort_by(|a, b| (&a.0.notes, &a.0.message, a.span()).cmp(&(&b.0.notes, &b.0.message, b.span())));
-        self.outcome.report = Report::new(self.outcome.map.sources.clone(), diagnostics);
-        self.outcome.map.labels.sort_by_key(|&(_, address)| address);
-        self.outcome
+        self.findings.report = Diagnostics::new(self.findings.map.sources.clone(), diagnostics);
+        self.findings.map.labels.sort_by_key(|&(_, address)| address);
+        self.findings
     }
 
     /// The file to assemble.
     pub(crate) fn main(&self) -> Arc<Source> {
-        Arc::clone(&self.outcome.map.sources.all()[0])
+        Arc::clone(&self.findings.map.sources.all()[0])
     }
 
     /// Reads the file that `path` names from the file it is written in. `None` if it was read before.
     pub(crate) fn include(&mut self, path: Word) -> Parsed<Option<Arc<Source>>> {
-        let sources = &mut self.outcome.map.sources;
+        let sources = &mut self.findings.map.sources;
         let includer = sources.holding(path.span);
-        let folder = includer.included_at.and_then(|_| Path::new(&includer.name).parent()).unwrap_or(self.folder);
+        let folder = includer.included_at.and_then(|at| self.paths.get(&at)?.parent()).unwrap_or(self.folder);
         let file = folder.join(path.text);
         let unreadable = |error: super::FileError| Diagnostic::new(path.span, error.to_string());
 
@@ -111,7 +127,10 @@ impl<'a> Assembly<'a> {
         if sources.size() + text.len() > limits::SOURCE.0 {
             return Err(Diagnostic::past_limit(path.span, "the source with its includes", limits::SOURCE));
         }
-        Ok(Some(sources.add(file.display().to_string(), text, Some(path.span))))
+        let source = sources.add(file.display().to_string(), text, Some(path.span));
+        self.paths.insert(path.span, file);
+        self.check_line_ends(&source);
+        Ok(Some(source))
     }
 
     /// Whether going on is of no use. Every loop over statements asks.
@@ -122,13 +141,13 @@ impl<'a> Assembly<'a> {
                 self.diagnostics.len() - self.warnings >= limits::DIAGNOSTICS || self.errors >= 20 * limits::DIAGNOSTICS
             }
         };
-        enough || self.outcome.past_limit
+        enough || self.findings.past_limit
     }
 
     pub(crate) fn error(&mut self, diagnostic: Diagnostic) {
         if !self.has_stopped() {
             self.errors += 1;
-            self.outcome.past_limit = diagnostic.0.is_fatal;
+            self.findings.past_limit = diagnostic.0.is_fatal;
             self.diagnostics.insert(diagnostic);
         }
     }
@@ -147,14 +166,14 @@ impl<'a> Assembly<'a> {
 
     /// Notes a mnemonic or directive of this language, which is how the closest machine is found.
     pub(crate) fn recognise(&mut self) {
-        self.outcome.familiar += 1;
+        self.findings.familiar += 1;
     }
 
     /// Accepts `word` for `proper`, with one warning for the file if their case differs.
     pub(crate) fn check_case(&mut self, word: Word, proper: &str) {
         if word.text != proper {
-            self.outcome.miscased += 1;
-            if self.outcome.miscased == 1 {
+            self.findings.miscased += 1;
+            if self.findings.miscased == 1 {
                 let message = format!("{} is written {}", word.quoted(), text::quoted(proper));
                 let help = "davit accepts any case, but the machine's own assembler does not; this is said once";
                 self.warn(Diagnostic::new(word.span, message).help(help));
@@ -200,11 +219,11 @@ impl<'a> Assembly<'a> {
     /// Records which statement made the cells at `addresses`. Calls come in order of address.
     pub(crate) fn map_statement(&mut self, addresses: Range<u64>, span: Span, in_macro: Option<Span>) {
         let cells = (addresses.end - addresses.start) as u32;
-        self.outcome.map.statements.push(Statement { address: addresses.start, cells, span, in_macro });
+        self.findings.map.statements.push(MappedCells { address: addresses.start, cells, span, in_macro });
     }
 
     pub(crate) fn map_label(&mut self, name: &str, address: u64) {
-        self.outcome.map.labels.push((name.into(), address));
+        self.findings.map.labels.push((name.into(), address));
     }
 }
 

@@ -24,6 +24,7 @@ impl Disassembly {
 
     /// Names an address that is jumped to.
     pub fn name_target(&mut self, address: u64, digits: impl Display) {
+        // It replaces the name of data, but not that of a routine.
         if self.is_data(address) != Some(false) {
             self.labels.insert(address, format!("loc_{digits}"));
         }

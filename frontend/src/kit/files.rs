@@ -3,14 +3,25 @@
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use std::sync::mpsc::{self, Sender};
 
-use super::limits::Size;
+use super::limits::{self, Size};
 
 /// Which files may be read. The default allows any.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default)]
 pub struct Files {
     /// A canonical path.
     confinement: Option<PathBuf>,
+    log: Option<Sender<Reading>>,
+}
+
+/// A file that was asked for.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Reading {
+    /// Its path, as it was given.
+    pub path: PathBuf,
+    /// The checksum of the bytes that were read, or `None` if there were none to have.
+    pub crc32: Option<u32>,
 }
 
 /// Why a file was not read.
@@ -63,15 +74,25 @@ impl FileProblem {
 
 impl Files {
     /// Allows any file.
-    pub const ANY: Files = Files { confinement: None };
+    pub const ANY: Files = Files { confinement: None, log: None };
 
     /// Allows only files that really are under `folder`, once `..` and symbolic links are followed.
     pub fn confined_to(folder: &Path) -> Result<Files, FileError> {
         match fs::canonicalize(folder) {
-            Ok(real) if real.is_dir() => Ok(Files { confinement: Some(real) }),
+            Ok(real) if real.is_dir() => Ok(Files { confinement: Some(real), log: None }),
             Ok(_) => Err(FileProblem::System(io::ErrorKind::NotADirectory).of(folder)),
             Err(error) => Err(FileProblem::from(error).of(folder)),
         }
+    }
+
+    /// Does `work`, and also gives the files that it asked for, whether or not it succeeded.
+    pub fn logging<T>(&self, work: impl FnOnce(Files) -> T) -> (T, Vec<Reading>) {
+        let (log, logged) = mpsc::channel();
+        let result = work(Files { confinement: self.confinement.clone(), log: Some(log) });
+        let mut readings: Vec<_> = logged.try_iter().collect();
+        readings.sort();
+        readings.dedup();
+        (result, readings)
     }
 
     /// The one name that a file has under every spelling of its path, if it may be read.
@@ -81,17 +102,31 @@ impl Files {
             // A missing file is judged by the folder it would be in, so that errors don't tell what exists outside.
             let nearest = || std::path::absolute(path).ok()?.ancestors().find_map(|up| fs::canonicalize(up).ok());
             if !real.as_ref().ok().cloned().or_else(nearest).is_some_and(|place| place.starts_with(folder)) {
+                // Not logged: a stranger's `#include` of a batch's output must not be able to end the batch.
                 return Err(FileProblem::Outside.of(path));
             }
         }
-        real.map_err(|error| FileProblem::from(error).of(path))
+        real.inspect_err(|_| self.note(path, None)).map_err(|error| FileProblem::from(error).of(path))
     }
 
     /// The bytes of a regular file no larger than `limit`.
     pub fn read(&self, path: &Path, limit: Size) -> Result<Vec<u8>, FileError> {
-        let real = if self.confinement.is_some() { &self.resolve(path)? } else { path };
-        read_regular(real, limit).map_err(|problem| problem.of(path))
+        let real = if self.confinement.is_some() { self.resolve(path) } else { Ok(path.to_owned()) };
+        let bytes = real.and_then(|real| read_regular(&real, limit).map_err(|problem| problem.of(path)));
+        self.note(path, bytes.as_deref().ok());
+        bytes
     }
+
+    fn note(&self, path: &Path, bytes: Option<&[u8]>) {
+        if let Some(log) = &self.log {
+            let _ = log.send(Reading { path: path.to_owned(), crc32: bytes.map(crc32fast::hash) });
+        }
+    }
+}
+
+/// The bytes of a pipe or the like, within the limit of a file. An error calls it `name`.
+pub fn read_stream(name: &Path, stream: impl Read) -> Result<Vec<u8>, FileError> {
+    read_within(stream, Vec::new(), limits::FILE).map_err(|problem| problem.of(name))
 }
 
 fn read_regular(path: &Path, limit: Size) -> Result<Vec<u8>, FileProblem> {
@@ -104,8 +139,11 @@ fn read_regular(path: &Path, limit: Size) -> Result<Vec<u8>, FileProblem> {
         return Err(FileProblem::TooLarge(limit));
     }
     // The length is only a hint: a file may grow, and those under /proc claim to be empty.
-    let mut bytes = Vec::with_capacity(metadata.len() as usize + 1);
-    File::open(path)?.take(limit.0 as u64 + 1).read_to_end(&mut bytes)?;
+    read_within(File::open(path)?, Vec::with_capacity(metadata.len() as usize + 1), limit)
+}
+
+fn read_within(reader: impl Read, mut bytes: Vec<u8>, limit: Size) -> Result<Vec<u8>, FileProblem> {
+    reader.take(limit.0 as u64 + 1).read_to_end(&mut bytes)?;
     if bytes.len() > limit.0 { Err(FileProblem::TooLarge(limit)) } else { Ok(bytes) }
 }
 

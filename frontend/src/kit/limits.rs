@@ -14,6 +14,8 @@ pub const SOURCE: Size = Size(16 * MIB);
 pub const FILE: Size = Size(128 * MIB);
 /// A compressed image, once inflated.
 pub const INFLATED: Size = Size(640 * MIB);
+/// The header of an executable file.
+pub const HEADER: Size = Size(MIB);
 /// The text that all macro calls of a program produce. Each call and line also counts, so that
 /// macros that expand to nothing reach the limit too.
 pub const EXPANSION: Size = Size(64 * MIB);

@@ -12,7 +12,7 @@ use crate::Image;
 const WIDEST: usize = 44;
 
 #[derive(Default)]
-struct Row<'a> {
+struct ListingLine<'a> {
     address: String,
     encoding: String,
     line: Option<SourceLine<'a>>,
@@ -23,7 +23,7 @@ struct Row<'a> {
 /// Every line of the main file, and each line of an included file that made cells, with what macros made of them.
 pub(crate) fn listing(syntax: &dyn Syntax, image: &Image, map: &SourceMap, colour: bool) -> String {
     let rows = rows(syntax, image, map);
-    let widest = |width: fn(&Row) -> usize| rows.iter().map(width).max().unwrap_or(0);
+    let widest = |width: fn(&ListingLine) -> usize| rows.iter().map(width).max().unwrap_or(0);
     let (addresses, encodings) = (widest(|row| row.address.len()), widest(|row| row.encoding.len()));
     let numbers = widest(|row| row.line.map_or(0, |line| line.number.ilog10() as usize + 1));
     let [address_style, encoding_style, dim] =
@@ -32,7 +32,7 @@ pub(crate) fn listing(syntax: &dyn Syntax, image: &Image, map: &SourceMap, colou
 
     let mut text = String::new();
     let mut file = map.files().next();
-    for Row { address, encoding, line, expanded } in rows {
+    for ListingLine { address, encoding, line, expanded } in rows {
         if let Some(line) = line.filter(|line| file != Some(line.file)) {
             file = Some(line.file);
             let _ = writeln!(text, "{dim}{:indent$}-- {}{dim:#}", "", line.file, indent = addresses + encodings + 4);
@@ -52,10 +52,10 @@ pub(crate) fn listing(syntax: &dyn Syntax, image: &Image, map: &SourceMap, colou
     text
 }
 
-fn rows<'a>(syntax: &dyn Syntax, image: &Image, map: &'a SourceMap) -> Vec<Row<'a>> {
+fn rows<'a>(syntax: &dyn Syntax, image: &Image, map: &'a SourceMap) -> Vec<ListingLine<'a>> {
     let mut rows = Vec::new();
     let mut main = (1..).map_while(|number| map.line(None, number)).peekable();
-    let plain = |line| Row { line: Some(line), ..Row::default() };
+    let plain = |line| ListingLine { line: Some(line), ..ListingLine::default() };
     let mut previous = None;
     for Location { addresses, line, in_macro } in map.locations() {
         while let Some(passed) = main.next_if(|next| next.file == line.file && next.number <= line.number) {
@@ -67,7 +67,7 @@ fn rows<'a>(syntax: &dyn Syntax, image: &Image, map: &'a SourceMap) -> Vec<Row<'
         }
         let expanded = in_macro.and_then(|_| syntax.expanded(image, addresses.start));
         let line = (is_new && in_macro.is_none()).then_some(line);
-        let mut row = Row { address: syntax.address(addresses.start), encoding: String::new(), line, expanded };
+        let mut row = ListingLine { address: syntax.address(addresses.start), encoding: String::new(), line, expanded };
         for cell in syntax.encoding(image, addresses) {
             if row.encoding.len() + cell.len() >= WIDEST {
                 rows.push(std::mem::take(&mut row));

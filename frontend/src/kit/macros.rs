@@ -9,29 +9,29 @@ const OVERHEAD: usize = 16;
 
 /// One expansion of a macro.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Call(u32);
+pub(crate) struct MacroCall(u32);
 
 #[derive(Debug)]
 struct Record {
     site: Span,
     outermost: Span,
-    parent: Option<Call>,
+    parent: Option<MacroCall>,
 }
 
 /// All expansions so far. They are kept, because an unknown label is found only at the end.
 #[derive(Debug, Default)]
-pub(crate) struct Calls {
+pub(crate) struct MacroCalls {
     records: Vec<Record>,
     work: usize,
 }
 
-impl Calls {
+impl MacroCalls {
     /// Records a call written at `site`, in the text that `parent` made.
-    pub fn enter(&mut self, site: Span, parent: Option<Call>) -> Parsed<Call> {
+    pub fn enter(&mut self, site: Span, parent: Option<MacroCall>) -> Parsed<MacroCall> {
         let outermost = self.outermost(parent).unwrap_or(site);
         self.charge(0, outermost)?;
         self.records.push(Record { site, outermost, parent });
-        Ok(Call(self.records.len() as u32 - 1))
+        Ok(MacroCall(self.records.len() as u32 - 1))
     }
 
     /// Counts text that is about to be made, and blames `span` if that passes the limit.
@@ -45,13 +45,13 @@ impl Calls {
     }
 
     /// The call in plain source that led to `call`.
-    pub fn outermost(&self, call: Option<Call>) -> Option<Span> {
+    pub fn outermost(&self, call: Option<MacroCall>) -> Option<Span> {
         call.map(|call| self.records[call.0 as usize].outermost)
     }
 
     /// Where `call` and the calls that led to it are written, the innermost first.
-    pub fn sites(&self, call: Option<Call>) -> Vec<Span> {
-        let record = |call: Option<Call>| call.map(|call| &self.records[call.0 as usize]);
+    pub fn sites(&self, call: Option<MacroCall>) -> Vec<Span> {
+        let record = |call: Option<MacroCall>| call.map(|call| &self.records[call.0 as usize]);
         std::iter::successors(record(call), |inner| record(inner.parent)).map(|record| record.site).collect()
     }
 }

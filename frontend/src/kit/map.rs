@@ -11,14 +11,14 @@ use super::source::{Sources, Span};
 pub struct SourceMap {
     pub(super) sources: Sources,
     /// By address.
-    pub(super) statements: Vec<Statement>,
+    pub(super) statements: Vec<MappedCells>,
     /// By address, then in the order written.
     pub(super) labels: Vec<(Box<str>, u64)>,
 }
 
 /// The cells that one instruction or line of data made.
 #[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
-pub(super) struct Statement {
+pub(super) struct MappedCells {
     pub address: u64,
     pub cells: u32,
     /// The statement, or the outermost macro call that it came from.
@@ -27,7 +27,7 @@ pub(super) struct Statement {
     pub in_macro: Option<Span>,
 }
 
-impl Statement {
+impl MappedCells {
     pub fn addresses(&self) -> Range<u64> {
         self.address..self.address + u64::from(self.cells)
     }
@@ -35,6 +35,7 @@ impl Statement {
 
 /// A line of a source file. It prints as `FILE:LINE`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub struct SourceLine<'a> {
     /// The file's name, as diagnostics give it.
     pub file: &'a str,
@@ -46,6 +47,7 @@ pub struct SourceLine<'a> {
 
 /// The statement that made a cell.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Location<'a> {
     /// All the cells that it made.
     pub addresses: Range<u64>,
@@ -111,7 +113,7 @@ impl SourceMap {
         entries.into_iter().filter(|&(number, _)| Some(number) == nearest).map(|(_, address)| address).collect()
     }
 
-    fn location(&self, statement: &Statement) -> Location<'_> {
+    fn location(&self, statement: &MappedCells) -> Location<'_> {
         let in_macro = statement.in_macro.map(|span| self.line_at(span));
         Location { addresses: statement.addresses(), line: self.line_at(statement.span), in_macro }
     }

@@ -1,4 +1,4 @@
-//! What the five assemblers share: text, files, positions, diagnostics, symbols and limits.
+//! What the assemblers share: text, files, positions, diagnostics, symbols and limits.
 //!
 //! The kit names no machine. A machine plugs in by implementing [`Syntax`].
 
@@ -19,17 +19,16 @@ mod syntax;
 pub mod text;
 
 pub use assembly::Assembly;
-pub(crate) use assembly::{Effort, Habits, Outcome};
+pub(crate) use assembly::{Effort, Findings, Habits};
 pub(crate) use diagnostic::{Diagnostic, Parsed};
 pub(crate) use disassembly::Disassembly;
-pub use files::{FileError, FileProblem, Files};
+pub use files::{FileError, FileProblem, Files, Reading, read_stream};
 pub(crate) use listing::listing;
-pub(crate) use macros::{Call, Calls};
+pub(crate) use macros::{MacroCall, MacroCalls};
 pub use map::{Location, SourceLine, SourceMap};
-pub use render::Report;
-pub(crate) use render::headline;
+pub use render::{Diagnostics, headline};
 pub(crate) use source::{Source, Span, Word};
 pub use suggest::did_you_mean;
 pub(crate) use symbols::Symbols;
 pub(crate) use syntax::bare_image;
-pub use syntax::{ImageError, Syntax};
+pub use syntax::{FileKind, ImageError, ImageFormat, Syntax};

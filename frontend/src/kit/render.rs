@@ -14,19 +14,19 @@ const CONTEXT: usize = 2000;
 
 /// The errors and warnings about a program, in the order of its text.
 #[derive(Clone, Debug, Default)]
-pub struct Report {
+pub struct Diagnostics {
     sources: Sources,
     diagnostics: Vec<Diagnostic>,
 }
 
-impl Report {
-    pub(super) fn new(sources: Sources, mut diagnostics: Vec<Diagnostic>) -> Report {
+impl Diagnostics {
+    pub(super) fn new(sources: Sources, mut diagnostics: Vec<Diagnostic>) -> Diagnostics {
         diagnostics.sort_by_cached_key(|diagnostic| {
             let mut path: Vec<_> = [diagnostic.span()].into_iter().chain(sources.includes(diagnostic.span())).collect();
             path.reverse();
             path
         });
-        Report { sources, diagnostics }
+        Diagnostics { sources, diagnostics }
     }
 
     /// Whether there is nothing to tell.
@@ -106,11 +106,11 @@ fn renderer(colour: bool) -> Renderer {
 }
 
 /// An error that has no position, in the style of those that have.
-pub(crate) fn headline(message: &str, colour: bool) -> String {
+pub fn headline(message: &str, colour: bool) -> String {
     renderer(colour).render(&[Group::with_title(Level::ERROR.primary_title(message))])
 }
 
-impl fmt::Display for Report {
+impl fmt::Display for Diagnostics {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.render(false))
     }

@@ -1,5 +1,6 @@
 //! What a machine provides so that its programs can be read and written.
 
+use std::fmt;
 use std::ops::Range;
 
 use super::assembly::Assembly;
@@ -22,6 +23,11 @@ pub trait Syntax: Sync {
         image.bytes.clone()
     }
 
+    /// The formats that a user can ask for by name, on a machine whose image files have several.
+    fn image_formats(&self) -> &'static [ImageFormat] {
+        &[]
+    }
+
     /// Whether a file is in this machine's own image format, going by how it looks. Never so for bare bytes.
     fn is_image(&self, _file: &[u8]) -> bool {
         false
@@ -37,14 +43,9 @@ pub trait Syntax: Sync {
         None
     }
 
-    /// The file extension that only this machine's sources have.
-    fn source_extension(&self) -> Option<&'static str> {
-        None
-    }
-
-    /// The file extension that only this machine's images have.
-    fn image_extension(&self) -> Option<&'static str> {
-        None
+    /// The file extensions that only this machine's programs have.
+    fn extensions(&self) -> &'static [(&'static str, FileKind)] {
+        &[]
     }
 
     /// Whether a carriage return by itself ends a line.
@@ -69,12 +70,32 @@ pub trait Syntax: Sync {
     }
 }
 
+/// One of several ways to write a machine's image file. [`Syntax::read_image`] reads them all.
+#[derive(Clone, Copy, Debug)]
+pub struct ImageFormat {
+    /// Its name on the command line.
+    pub name: &'static str,
+    /// The bytes of the file.
+    pub write: fn(&Image) -> Vec<u8>,
+}
+
+/// What a machine's own file extension says of a file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FileKind {
+    /// It is that machine's assembly text.
+    Source,
+    /// It is that machine's image.
+    Image,
+    /// It is a program, and its contents say the rest.
+    Program,
+}
+
 /// Reads an image file that is nothing but its bytes, of which the machine holds `limit`.
 pub(crate) fn bare_image(file: &[u8], base: Option<u64>, limit: usize) -> Result<Image, ImageError> {
     if file.len() > limit {
         return Err(ImageError::TooLong { limit, cells: "bytes" });
     }
-    Ok(Image { base: base.unwrap_or(0), bytes: file.to_vec() })
+    Ok(Image::new(base.unwrap_or(0), file.to_vec()))
 }
 
 /// Why a file is not an image.
@@ -104,4 +125,11 @@ pub enum ImageError {
         /// What they are called.
         cells: &'static str,
     },
+}
+
+impl ImageError {
+    /// Says `what` is wrong, and then the `cause`. That may quote the file at any length, and so is cut short.
+    pub(crate) fn caused(what: &str, cause: impl fmt::Display) -> ImageError {
+        ImageError::Malformed(format!("{what}: {:.200}", cause.to_string()))
+    }
 }

@@ -1,9 +1,22 @@
 //! Text as people save it.
 
 use std::borrow::Cow;
+use std::fmt::{self, Display, Write as _};
 use std::io::Read;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+/// Users' text for a terminal, on which it can then move nothing.
+#[derive(Clone, Copy, Debug)]
+pub struct Printable<'a>(pub &'a str);
+
+impl Display for Printable<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0
+            .chars()
+            .try_for_each(|c| if c.is_control() && c != '\t' { c.escape_debug().fmt(f) } else { f.write_char(c) })
+    }
+}
 
 /// The text of a whole file: UTF-8 or UTF-16, with or without a byte-order mark, or else Windows-1252.
 pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
@@ -62,8 +75,7 @@ fn unmarked_utf16(bytes: &[u8]) -> Option<(&'static Encoding, usize)> {
 pub(crate) fn with_line_feeds(text: &str, cr_ends_line: bool) -> Cow<'_, str> {
     // DOS editors end a file with Ctrl-Z.
     let text = text.strip_suffix('\u{1a}').unwrap_or(text);
-    let only_cr = || !text.contains('\n') && (text.ends_with('\r') || text.matches('\r').count() > 1);
-    if text.contains('\r') && (cr_ends_line || only_cr()) {
+    if text.contains('\r') && (cr_ends_line || !text.contains('\n')) {
         Cow::Owned(text.replace("\r\n", "\n").replace('\r', "\n"))
     } else {
         Cow::Borrowed(text)
@@ -133,5 +145,6 @@ mod tests {
         assert_eq!(with_line_feeds("a\rb\r\nc", true), "a\nb\nc");
         assert_eq!(with_line_feeds("a\rb\r\nc", false), "a\rb\r\nc");
         assert_eq!(with_line_feeds("a\rb\r", false), "a\nb\n");
+        assert_eq!(with_line_feeds("a\rb", false), "a\nb");
     }
 }

@@ -1,7 +1,7 @@
 //! Why a program was not loaded.
 
 use crate::kit::limits::Size;
-use crate::kit::{self, FileError, ImageError, Report};
+use crate::kit::{self, Diagnostics, FileError, ImageError};
 
 /// Why a program was not loaded. It prints as [`LoadError::render`] does without colour, less the `error: ` before a
 /// message that has no source line.
@@ -12,7 +12,7 @@ pub enum LoadError {
     File(#[from] FileError),
     /// Its source has errors.
     #[error("{0}")]
-    Source(Report),
+    Source(Diagnostics),
     /// Its source is too long.
     #[error("{name} is larger than the limit of {limit} for a source")]
     TooLarge {
@@ -63,7 +63,7 @@ pub enum LoadError {
         /// The machine whose language it resembles most.
         closest: &'static str,
         /// Its errors on that machine.
-        report: Report,
+        report: Diagnostics,
     },
 }
 

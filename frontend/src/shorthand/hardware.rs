@@ -24,7 +24,7 @@ pub const RETURNS: SpaceId = SpaceId(2);
 pub const MEMORY_LEN: usize = 1 << 16;
 /// The registers in the window.
 pub const WINDOW_LEN: usize = 16;
-/// The most that [`WINDOW`] can be, and so the place of `r0` in the file when it is 0.
+/// The most that [`WINDOW`] can be, and so the index of `r0` in the file when it is 0.
 pub const MAX_WINDOW: usize = 3840;
 /// The bytes of the register file.
 pub const FILE_LEN: usize = MAX_WINDOW + WINDOW_LEN;
@@ -62,11 +62,11 @@ impl Hardware for Shorthand {
     }
 
     fn boot(&self, image: &Image, _: u64, state: &mut State) {
-        let (start, memory) = (image.base as usize, state.space_mut(MEMORY));
+        let start = image.base as usize;
         let end = start + image.bytes.len();
         // Running off the end halts. An image that fills all memory overwrites this.
-        memory[end % MEMORY_LEN] = Op::Sys.opcode().code;
-        memory[start..end].copy_from_slice(&image.bytes);
+        state.write_bytes(MEMORY, end % MEMORY_LEN, &[Op::Sys.opcode().code]);
+        state.write_bytes(MEMORY, start, &image.bytes);
         state.header_mut().pc = image.base;
     }
 

@@ -3,7 +3,9 @@
 //! The sixteen registers of the current window are IR registers. A call or return shifts them, which costs nothing in
 //! native code, and moves only the bytes that enter or leave the window to or from the register file.
 
-use davit_ir::{BinOp, Builder, Cond, Fault, Link, Next, Reg, Ty, Value};
+#![deny(clippy::wildcard_enum_match_arm)]
+
+use davit_ir::{Builder, Cond, Fault, Link, Next, Reg, Ty, Value};
 
 use super::hardware::{C, DEPTH, FILE, MAX_DEPTH, MAX_WINDOW, MEMORY, RETURNS, WINDOW, WINDOW_LEN};
 use super::isa::Op;
@@ -11,7 +13,7 @@ use crate::{Config, Dialect};
 
 const WINDOW_REGS: u8 = WINDOW_LEN as u8;
 
-pub(super) fn lift(b: &mut Builder<'_>, config: &Config) -> Next {
+pub(crate) fn lift(b: &mut Builder<'_>, config: &Config) -> Next {
     let first = b.fetch(MEMORY, b.pc()) as u8;
     let (op, a) = (Op::decode(first), first >> 4);
     let next = address(b, op.size() as u64);
@@ -20,8 +22,29 @@ pub(super) fn lift(b: &mut Builder<'_>, config: &Config) -> Next {
             let number = b.fetch_operand(MEMORY, address(b, 1));
             b.set(Reg(a), number);
         }
-        Op::Cpy | Op::Add | Op::Sub | Op::And | Op::Or | Op::Xor | Op::Ld | Op::St | Op::Not => operate(b, op, Reg(a)),
-        Op::Adc | Op::Sbc => carry(b, op, Reg(a)),
+        Op::Cpy => copy_shifted(b, Reg(a)),
+        Op::Add => binary(b, Reg(a), add),
+        Op::Sub => binary(b, Reg(a), subtract),
+        Op::Adc => with_carry(b, Reg(a), add),
+        Op::Sbc => with_carry(b, Reg(a), subtract),
+        Op::And => binary(b, Reg(a), Builder::and),
+        Op::Or => binary(b, Reg(a), Builder::or),
+        Op::Xor => binary(b, Reg(a), Builder::xor),
+        Op::Not => {
+            let Operands { x, ry, .. } = operands(b);
+            let complement = b.not(ry);
+            b.set(Reg(x), complement);
+        }
+        Op::Ld => binary(b, Reg(a), |b, low, high| {
+            let address = b.join_bytes(high, low);
+            b.load(Ty::I8, MEMORY, address)
+        }),
+        Op::St => {
+            let Operands { rx, ry, .. } = operands(b);
+            let address = b.join_bytes(ry, rx);
+            let value = b.get(Reg(a));
+            b.store(MEMORY, address, value);
+        }
         Op::Blt => return branch(b, Cond::ULT, next),
         Op::Beq => return branch(b, Cond::EQ, next),
         Op::Ble => return branch(b, Cond::ULE, next),
@@ -68,48 +91,60 @@ fn nibbles(b: &mut Builder<'_>, offset: u64) -> (u8, u8) {
     (byte & 15, byte >> 4)
 }
 
-fn operate(b: &mut Builder<'_>, op: Op, a: Reg) {
+/// The two halves of the second byte, and the values of the registers that they name.
+struct Operands {
+    x: u8,
+    y: u8,
+    rx: Value,
+    ry: Value,
+}
+
+fn operands(b: &mut Builder<'_>) -> Operands {
     let (x, y) = nibbles(b, 1);
-    let (rx, ry) = (b.get(Reg(x)), b.get(Reg(y)));
-    let result = match op {
-        Op::Cpy if y < 8 => b.shr(rx, i64::from(y)),
-        Op::Cpy if y == 8 => b.constant(Ty::I8, 0),
-        Op::Cpy => b.shl(rx, i64::from(16 - y)),
-        Op::Add | Op::Sub => with_carry(b, op == Op::Add, rx, ry),
-        Op::And => b.and(rx, ry),
-        Op::Or => b.or(rx, ry),
-        Op::Xor => b.xor(rx, ry),
-        Op::Ld => {
-            let address = b.join_bytes(ry, rx);
-            b.load(Ty::I8, MEMORY, address)
-        }
-        Op::St => {
-            let (address, value) = (b.join_bytes(ry, rx), b.get(a));
-            return b.store(MEMORY, address, value);
-        }
-        _ => {
-            let complement = b.not(ry);
-            return b.set(Reg(x), complement);
-        }
+    Operands { x, y, rx: b.get(Reg(x)), ry: b.get(Reg(y)) }
+}
+
+/// `a = operation(rx, ry)`.
+fn binary<'a>(b: &mut Builder<'a>, a: Reg, operation: impl FnOnce(&mut Builder<'a>, Value, Value) -> Value) {
+    let Operands { rx, ry, .. } = operands(b);
+    let result = operation(b, rx, ry);
+    b.set(a, result);
+}
+
+/// `y` is a signed count of four bits: to the right if it is positive.
+fn copy_shifted(b: &mut Builder<'_>, a: Reg) {
+    let Operands { y, rx, .. } = operands(b);
+    let result = match y {
+        0..8 => b.shr(rx, i64::from(y)),
+        8 => b.constant(Ty::I8, 0),
+        9.. => b.shl(rx, i64::from(16 - y)),
     };
     b.set(a, result);
 }
 
-fn carry(b: &mut Builder<'_>, op: Op, a: Reg) {
+/// `a = operation(a, C)`.
+fn with_carry(b: &mut Builder<'_>, a: Reg, operation: fn(&mut Builder<'_>, Value, Value) -> Value) {
     let (value, carry) = (b.get(a), b.get(C));
     let carry = b.resize(Ty::I8, carry);
-    let result = with_carry(b, op == Op::Adc, value, carry);
+    let result = operation(b, value, carry);
     b.set(a, result);
 }
 
-/// The sum or difference. Sets C to its carry or borrow.
-fn with_carry(b: &mut Builder<'_>, adds: bool, x: Value, y: Value) -> Value {
-    let result = b.binary(if adds { BinOp::Add } else { BinOp::Sub }, x, y);
-    let carry = b.compare(Cond::ULT, if adds { result } else { x }, y);
+fn add(b: &mut Builder<'_>, x: Value, y: Value) -> Value {
+    let sum = b.add(x, y);
+    let carry = b.compare(Cond::ULT, sum, y);
     b.set(C, carry);
-    result
+    sum
 }
 
+fn subtract(b: &mut Builder<'_>, x: Value, y: Value) -> Value {
+    let difference = b.sub(x, y);
+    let borrow = b.compare(Cond::ULT, x, y);
+    b.set(C, borrow);
+    difference
+}
+
+/// The target that lies `k` bytes from the instruction.
 fn relative(b: &mut Builder<'_>, signed: bool) -> Value {
     let k = b.fetch_operand(MEMORY, address(b, 1));
     let distance = if signed { b.sign_extend(Ty::I16, k) } else { b.resize(Ty::I16, k) };
@@ -129,6 +164,7 @@ fn window_base(b: &mut Builder<'_>) -> Value {
     b.sub(top, window)
 }
 
+/// Copies these registers of the window to their cells in the register file.
 fn spill(b: &mut Builder<'_>, base: Value, numbers: std::ops::Range<u8>) {
     for number in numbers {
         let (index, value) = (b.add(base, i64::from(number)), b.get(Reg(number)));
@@ -147,7 +183,9 @@ fn slide(b: &mut Builder<'_>, distance: i8) {
             b.load(Ty::I8, FILE, index)
         }
     });
-    (0..).map(Reg).zip(values).for_each(|(reg, value)| b.set(reg, value));
+    for (reg, value) in (0..).map(Reg).zip(values) {
+        b.set(reg, value);
+    }
     let window = b.get(WINDOW);
     let window = b.add(window, i64::from(distance));
     b.set(WINDOW, window);

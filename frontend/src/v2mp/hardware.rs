@@ -4,7 +4,7 @@ use davit_ir::{Layout, Reg, Register, Role, Space, SpaceId, StackView, State, Ty
 
 use super::isa::{self, Insn};
 use crate::hardware::{check_range, data_register, flag, set_checked, size_setting, unsigned};
-use crate::{Config, Dialect, Hardware, Image, SetupError};
+use crate::{Config, Dialect, Hardware, Image, SetupError, Startup};
 
 /// Register 0. An operand's register `n`, if below 3, is `Reg(n)`.
 pub const R0: Reg = Reg(0);
@@ -25,6 +25,11 @@ pub const MEMORY: SpaceId = Layout::MEMORY;
 pub const CODE: SpaceId = SpaceId(1);
 /// The stack segment, in the manual dialect only.
 pub const STACK: SpaceId = SpaceId(2);
+
+/// The most bytes in the data segment, and the default.
+pub const MAX_MEMORY: u64 = 65536;
+/// The most bytes in the stack segment, and the default. One more word would wrap [`SP`].
+pub const MAX_STACK: u64 = 65534;
 
 static REGISTERS: [Register; 6] = [
     unsigned("R0", Ty::I16, Role::Data),
@@ -54,8 +59,13 @@ impl Hardware for V2mp {
             return Err(SetupError::EmptyImage);
         }
         let code_len = even_size("the size of an image in bytes", Some(image.bytes.len() as u64), 2, 65536)?;
-        let memory_len = even_size("`memory`", config.memory, 0, 65536)?;
-        let stack_len = even_size("`stack`", config.stack, 0, 65534)?;
+        let startup = image.startup.as_ref();
+        let memory_len = even_size("`memory`", config.memory.or(startup.and_then(|it| it.memory)), 0, MAX_MEMORY)?;
+        let stack_len = even_size("`stack`", config.stack.or(startup.and_then(|it| it.stack)), 0, MAX_STACK)?;
+        if let Some(Startup { data, .. }) = startup {
+            let enough = data.len() as i128..=MAX_MEMORY.into();
+            check_range("`memory`, to hold the executable's data,", memory_len as u64, enough)?;
+        }
         let code = Space { writable: false, ..Space::new("code", Ty::I8, code_len) };
         let segment = |name, len| Space::new(name, Ty::I8, len);
         let (spaces, space, start) = match config.dialect {
@@ -75,6 +85,10 @@ impl Hardware for V2mp {
 
     fn boot(&self, image: &Image, _: u64, state: &mut State) {
         state.space_mut(CODE).copy_from_slice(&image.bytes);
+        if let Some(Startup { entry, data, .. }) = &image.startup {
+            state.write_bytes(MEMORY, 0, data);
+            state.header_mut().pc = *entry;
+        }
     }
 
     fn set_register(&self, state: &mut State, name: &str, value: i64) -> Result<(), SetupError> {

@@ -22,9 +22,17 @@ pub enum Op {
     Nop, Add, Sub, Mul, Div, Asgn, Shft, Bitw, Cbx, Ldst, Stk, Sig,
 }
 
+/// What `bitw` computes, in the order of [`field::BITWISE`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[expect(missing_docs, reason = "each variant is its operation")]
+#[rustfmt::skip]
+pub enum Bitwise {
+    And, Or, Xor, Not,
+}
+
 /// What an argument holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Kind {
+pub enum FieldKind {
     /// A register number.
     Register,
     /// A switch, selector or mask.
@@ -47,7 +55,7 @@ pub struct Field {
     /// Its width.
     pub bits: u32,
     /// What it holds.
-    pub kind: Kind,
+    pub kind: FieldKind,
 }
 
 impl Field {
@@ -60,48 +68,48 @@ impl Field {
 
 /// The arguments of all instructions.
 pub mod field {
-    use super::{Field, Kind};
+    use super::{Field, FieldKind};
 
-    const fn field(name: &'static str, shift: u32, bits: u32, kind: Kind) -> Field {
+    const fn field(name: &'static str, shift: u32, bits: u32, kind: FieldKind) -> Field {
         Field { name, shift, bits, kind }
     }
 
     /// The source register. It equals [`DEST`] in the literal form.
-    pub const SOURCE: Field = field("source register", 10, 2, Kind::Register);
+    pub const SOURCE: Field = field("source register", 10, 2, FieldKind::Register);
     /// The destination register.
-    pub const DEST: Field = field("destination register", 8, 2, Kind::Register);
+    pub const DEST: Field = field("destination register", 8, 2, FieldKind::Register);
     /// The literal of `add` and `sub`.
-    pub const BYTE: Field = field("literal", 0, 8, Kind::Unsigned);
+    pub const BYTE: Field = field("literal", 0, 8, FieldKind::Unsigned);
     /// The literal of `asgn` and the offset of `cbx`.
-    pub const SIGNED_BYTE: Field = field("literal", 0, 8, Kind::Signed);
+    pub const SIGNED_BYTE: Field = field("literal", 0, 8, FieldKind::Signed);
     /// The destination of `mul` and `div`.
-    pub const PRODUCT: Field = field("destination register", 11, 1, Kind::Register);
+    pub const PRODUCT: Field = field("destination register", 11, 1, FieldKind::Register);
     /// Whether `mul` or `div` takes its literal, and not the other register.
-    pub const LITERAL: Field = field("literal switch", 10, 1, Kind::Choice);
+    pub const LITERAL: Field = field("literal switch", 10, 1, FieldKind::Choice);
     /// Whether `mul` or `div` is signed.
-    pub const SIGNED: Field = field("sign switch", 9, 1, Kind::Choice);
+    pub const SIGNED: Field = field("sign switch", 9, 1, FieldKind::Choice);
     /// The literal of `mul` and `div`.
-    pub const FACTOR: Field = field("literal", 0, 8, Kind::Either);
+    pub const FACTOR: Field = field("literal", 0, 8, FieldKind::Either);
     /// The literal of `shft`.
-    pub const COUNT: Field = field("shift count", 0, 5, Kind::Signed);
+    pub const COUNT: Field = field("shift count", 0, 5, FieldKind::Signed);
     /// The operation of `bitw`: and, or, xor, not.
-    pub const BITWISE: Field = field("operation", 6, 2, Kind::Choice);
+    pub const BITWISE: Field = field("operation", 6, 2, FieldKind::Choice);
     /// Whether `bitw` inverts its literal mask.
-    pub const INVERT: Field = field("invert switch", 5, 1, Kind::Choice);
+    pub const INVERT: Field = field("invert switch", 5, 1, FieldKind::Choice);
     /// The bit of `bitw`'s literal mask.
-    pub const BIT: Field = field("bit number", 0, 4, Kind::Unsigned);
+    pub const BIT: Field = field("bit number", 0, 4, FieldKind::Unsigned);
     /// Whether `cbx` branches to LR.
-    pub const TO_LR: Field = field("target switch", 11, 1, Kind::Choice);
+    pub const TO_LR: Field = field("target switch", 11, 1, FieldKind::Choice);
     /// Whether `cbx` tests C, and not Z.
-    pub const ON_CARRY: Field = field("flag switch", 10, 1, Kind::Choice);
+    pub const ON_CARRY: Field = field("flag switch", 10, 1, FieldKind::Choice);
     /// Whether `ldst` stores.
-    pub const STORE: Field = field("store switch", 11, 1, Kind::Choice);
+    pub const STORE: Field = field("store switch", 11, 1, FieldKind::Choice);
     /// The register that `ldst` moves.
-    pub const MOVED: Field = field("register", 9, 2, Kind::Register);
+    pub const MOVED: Field = field("register", 9, 2, FieldKind::Register);
     /// Whether `stk` pushes.
-    pub const PUSH: Field = field("push switch", 11, 1, Kind::Choice);
+    pub const PUSH: Field = field("push switch", 11, 1, FieldKind::Choice);
     /// The registers that `stk` moves, a bit each.
-    pub const REGISTERS: Field = field("register mask", 0, 4, Kind::Choice);
+    pub const REGISTERS: Field = field("register mask", 0, 4, FieldKind::Choice);
 }
 
 /// A row of the instruction table.
@@ -226,6 +234,11 @@ impl Insn {
         if self.is_signed(field) { bits << unused >> unused } else { bits }
     }
 
+    /// The operation of a `bitw`.
+    pub fn bitwise(self) -> Bitwise {
+        [Bitwise::And, Bitwise::Or, Bitwise::Xor, Bitwise::Not][usize::from(self.get(field::BITWISE))]
+    }
+
     /// The numbers that a field can hold here.
     pub fn range(self, field: Field) -> RangeInclusive<i32> {
         let least = if self.is_signed(field) { -(1 << (field.bits - 1)) } else { 0 };
@@ -261,7 +274,7 @@ impl Insn {
 
     #[inline]
     fn is_signed(self, field: Field) -> bool {
-        field.kind == Kind::Signed || field.kind == Kind::Either && self.has(field::SIGNED)
+        field.kind == FieldKind::Signed || field.kind == FieldKind::Either && self.has(field::SIGNED)
     }
 }
 

@@ -1,32 +1,36 @@
 //! V2MP's instructions in the IR.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
 use davit_ir::{BinOp, Builder, Cond, Fault, Layout, Next, Reg, Rounding, StackView, Ty, Value};
 
 use super::hardware::{C, CODE, MEMORY, R0, R1, SP, Z};
-use super::isa::{Insn, LEN, LR, Op, PC, field};
+use super::isa::{Bitwise, Insn, LEN, LR, Op, PC, field};
 use crate::{Config, Dialect};
 
-pub(super) fn lift(b: &mut Builder<'_>, config: &Config) -> Next {
+pub(crate) fn lift(b: &mut Builder<'_>, config: &Config) -> Next {
     let insn = match fetch(b, config.dialect) {
         Ok(insn) => insn,
         Err(fault) => return b.fault(fault),
     };
     let next = (b.pc() + LEN as u64) & Ty::I16.mask();
     let pc = b.constant(Ty::I16, next as i64);
-    let mut cpu = Cpu { b, insn, pc, dialect: config.dialect };
+    let mut lifter = InsnLifter { b, insn, pc, dialect: config.dialect };
     match insn.op {
         Op::Nop => {}
-        Op::Add | Op::Sub => cpu.add_or_subtract(),
-        Op::Mul | Op::Div => cpu.multiply_or_divide(),
+        Op::Add => lifter.additive(add),
+        Op::Sub => lifter.additive(subtract),
+        Op::Mul => lifter.multiply(),
+        Op::Div => lifter.divide(),
         Op::Asgn => {
-            let value = cpu.source(insn.value(field::SIGNED_BYTE));
-            cpu.finish(insn.get(field::DEST), value, None);
+            let value = lifter.source(insn.value(field::SIGNED_BYTE));
+            lifter.finish(insn.get(field::DEST), value, None);
         }
-        Op::Shft => cpu.shift(),
-        Op::Bitw => cpu.bitwise(),
-        Op::Cbx => return cpu.branch(next),
-        Op::Ldst => cpu.load_or_store(),
-        Op::Stk => cpu.push_or_pop(),
+        Op::Shft => lifter.shift(),
+        Op::Bitw => lifter.bitwise(),
+        Op::Cbx => return lifter.branch(next),
+        Op::Ldst => lifter.load_or_store(),
+        Op::Stk => lifter.push_or_pop(),
         Op::Sig => {
             let (signal, exit_code) = (b.get(R0), b.get(R1));
             let is_unknown = b.compare(Cond::NE, signal, 0);
@@ -34,7 +38,7 @@ pub(super) fn lift(b: &mut Builder<'_>, config: &Config) -> Next {
             return b.halt(exit_code);
         }
     }
-    cpu.b.jump(cpu.pc)
+    lifter.b.jump(lifter.pc)
 }
 
 /// In the original dialect the image runs on into memory, which holds the data and then the stack.
@@ -53,15 +57,16 @@ fn fetch(b: &mut Builder<'_>, dialect: Dialect) -> Result<Insn, Fault> {
     if insn.is_reserved(dialect) { Err(Fault::ReservedBits) } else { Ok(insn) }
 }
 
-/// An instruction under way. Register 3 is a value like the others, and where it ends up is the jump.
-struct Cpu<'b, 'a> {
+/// One instruction as it is lifted. The PC is register 3, which any instruction may write. So it is kept as a value,
+/// and the instruction ends with a jump to that.
+struct InsnLifter<'b, 'a> {
     b: &'b mut Builder<'a>,
     insn: Insn,
     pc: Value,
     dialect: Dialect,
 }
 
-impl Cpu<'_, '_> {
+impl InsnLifter<'_, '_> {
     fn read(&mut self, number: u8) -> Value {
         if number == PC { self.pc } else { self.b.get(Reg(number)) }
     }
@@ -90,13 +95,14 @@ impl Cpu<'_, '_> {
         }
     }
 
-    fn add_or_subtract(&mut self) {
+    /// `add` or `sub`, whose `operation` gives a result and a carry.
+    fn additive(&mut self, operation: fn(&mut Builder<'_>, Value, Value) -> (Value, Value)) {
         let dest = self.insn.get(field::DEST);
         let (old, amount) = (self.read(dest), self.source(self.insn.value(field::BYTE)));
         let b = &mut *self.b;
+        // The PC moves by words.
         let x = if dest == PC { b.shl(amount, 1) } else { amount };
-        let result = if self.insn.op == Op::Add { b.add(old, x) } else { b.sub(old, x) };
-        let mut carry = b.compare(Cond::ULT, if self.insn.op == Op::Add { result } else { old }, x);
+        let (result, mut carry) = operation(b, old, x);
         if dest == PC && self.dialect == Dialect::Manual {
             let has_17_bits = b.is_negative(amount);
             carry = b.or(carry, has_17_bits);
@@ -104,35 +110,49 @@ impl Cpu<'_, '_> {
         self.finish(dest, result, Some(carry));
     }
 
-    fn multiply_or_divide(&mut self) {
-        let (insn, dest) = (self.insn, self.insn.get(field::PRODUCT));
+    /// The destination of `mul` or `div`, and its two operands.
+    fn factors(&mut self) -> (u8, Value, Value) {
+        let dest = self.insn.get(field::PRODUCT);
         let x = self.read(dest);
-        let y = if insn.has(field::LITERAL) {
-            self.b.constant(Ty::I16, insn.value(field::FACTOR).into())
+        let y = if self.insn.has(field::LITERAL) {
+            self.b.constant(Ty::I16, self.insn.value(field::FACTOR).into())
         } else {
             self.read(dest ^ 1)
         };
-        let (b, signed) = (&mut *self.b, insn.has(field::SIGNED));
-        if insn.op == Op::Div {
-            let is_zero = b.is_zero(y);
-            b.fault_if(is_zero, Fault::DivideByZero);
-            let quotient = b.binary(BinOp::Div(if signed { Rounding::Truncate } else { Rounding::Unsigned }), x, y);
-            let multiple = b.mul(quotient, y);
-            let remainder = b.sub(x, multiple);
-            let is_inexact = b.compare(Cond::NE, remainder, 0);
-            self.write(LR, remainder);
-            return self.finish(dest, quotient, Some(is_inexact));
-        }
+        (dest, x, y)
+    }
 
+    fn divide(&mut self) {
+        let (dest, x, y) = self.factors();
+        let rounding = if self.insn.has(field::SIGNED) { Rounding::Truncate } else { Rounding::Unsigned };
+        let b = &mut *self.b;
+        let is_zero = b.is_zero(y);
+        b.fault_if(is_zero, Fault::DivideByZero);
+        let quotient = b.binary(BinOp::Div(rounding), x, y);
+        let multiple = b.mul(quotient, y);
+        let remainder = b.sub(x, multiple);
+        let is_inexact = b.compare(Cond::NE, remainder, 0);
+        self.write(LR, remainder);
+        self.finish(dest, quotient, Some(is_inexact));
+    }
+
+    fn multiply(&mut self) {
+        let (dest, x, y) = self.factors();
+        let signed = self.insn.has(field::SIGNED);
+        let b = &mut *self.b;
         let widen =
             |b: &mut Builder<'_>, value| if signed { b.sign_extend(Ty::I32, value) } else { b.resize(Ty::I32, value) };
         let (wide_x, wide_y) = (widen(b, x), widen(b, y));
-        let (product, low) = (b.mul(wide_x, wide_y), b.mul(x, y));
-        let (high, fitted) = (b.shr(product, 16), widen(b, low));
-        let (high, is_too_large, is_zero) =
-            (b.resize(Ty::I16, high), b.compare(Cond::NE, product, fitted), b.is_zero(product));
+        let product = b.mul(wide_x, wide_y);
+        let low = b.mul(x, y);
+        let high = b.shr(product, 16);
+        let widened_low = widen(b, low);
+        let high = b.resize(Ty::I16, high);
+        let is_too_large = b.compare(Cond::NE, product, widened_low);
+        let is_zero = b.is_zero(product);
         self.write(LR, high);
         self.finish(dest, low, Some(is_too_large));
+        // Z is of the whole product.
         self.b.set(Z, is_zero);
     }
 
@@ -140,7 +160,8 @@ impl Cpu<'_, '_> {
         let dest = self.insn.get(field::DEST);
         let (old, count) = (self.read(dest), self.source(self.insn.value(field::COUNT)));
         let b = &mut *self.b;
-        let (is_right, zero, ones) = (b.is_negative(count), b.constant(Ty::I16, 0), b.constant(Ty::I16, -1));
+        let is_right = b.is_negative(count);
+        let (zero, ones) = (b.constant(Ty::I16, 0), b.constant(Ty::I16, -1));
         let negated = b.sub(zero, count);
         let places = b.select(is_right, negated, count);
         let is_short = b.compare(Cond::ULT, places, 16);
@@ -149,7 +170,9 @@ impl Cpu<'_, '_> {
             let shifted = b.select(is_right, right, left);
             b.select(is_short, shifted, 0)
         };
-        let (result, kept) = (shifted(b, old, BinOp::Shr, BinOp::Shl), shifted(b, ones, BinOp::Shl, BinOp::Shr));
+        let result = shifted(b, old, BinOp::Shr, BinOp::Shl);
+        // Ones shifted the other way mark the bits that stay in the word. C is set if any other was 1.
+        let kept = shifted(b, ones, BinOp::Shl, BinOp::Shr);
         let dropped = b.not(kept);
         let lost = b.and(old, dropped);
         let carry = b.compare(Cond::NE, lost, 0);
@@ -160,11 +183,11 @@ impl Cpu<'_, '_> {
         let (insn, dest) = (self.insn, self.insn.get(field::DEST));
         let bit = 1 << insn.get(field::BIT);
         let (old, mask) = (self.read(dest), self.source(if insn.has(field::INVERT) { !bit } else { bit }));
-        let result = match insn.get(field::BITWISE) {
-            0 => self.b.and(old, mask),
-            1 => self.b.or(old, mask),
-            2 => self.b.xor(old, mask),
-            _ => self.b.not(old),
+        let result = match insn.bitwise() {
+            Bitwise::And => self.b.and(old, mask),
+            Bitwise::Or => self.b.or(old, mask),
+            Bitwise::Xor => self.b.xor(old, mask),
+            Bitwise::Not => self.b.not(old),
         };
         self.finish(dest, result, None);
     }
@@ -187,6 +210,7 @@ impl Cpu<'_, '_> {
         let low_bit = b.and(address, 1);
         let is_odd = b.compare(Cond::NE, low_bit, 0);
         b.fault_if(is_odd, Fault::Misaligned);
+        // No address lies outside a memory of 64 KiB or more.
         if let Ok(len) = u16::try_from(b.layout().space(MEMORY).len) {
             let is_outside = b.compare(Cond::UGE, address, i64::from(len));
             b.fault_if(is_outside, Fault::BadAddress);
@@ -214,9 +238,10 @@ impl Cpu<'_, '_> {
         b.fault_if(is_outside, if pushes { Fault::StackOverflow } else { Fault::StackUnderflow });
         b.set(SP, moved);
 
+        // In the original dialect the stack follows the data, and may so lie beyond 16 bits.
         let bottom = if stack.start == 0 { bottom } else { b.resize(Ty::I32, bottom) };
-        for (place, number) in (0..=PC).filter(|number| mask >> number & 1 == 1).enumerate() {
-            let index = self.b.add(bottom, (stack.start + LEN * place) as i64);
+        for (slot, number) in (0..=PC).filter(|number| mask >> number & 1 == 1).enumerate() {
+            let index = self.b.add(bottom, (stack.start + LEN * slot) as i64);
             if pushes {
                 let word = self.read(number);
                 self.b.store(stack.space, index, word);
@@ -226,6 +251,17 @@ impl Cpu<'_, '_> {
             }
         }
     }
+}
+
+/// The sum, and its carry.
+fn add(b: &mut Builder<'_>, x: Value, y: Value) -> (Value, Value) {
+    let sum = b.add(x, y);
+    (sum, b.compare(Cond::ULT, sum, y))
+}
+
+/// The difference, and its borrow.
+fn subtract(b: &mut Builder<'_>, x: Value, y: Value) -> (Value, Value) {
+    (b.sub(x, y), b.compare(Cond::ULT, x, y))
 }
 
 /// Where the stack is, and its size in bytes.

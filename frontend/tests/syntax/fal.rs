@@ -1,14 +1,9 @@
-use std::io::{Read, Write};
-
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 use davit_frontend::Program;
 use davit_frontend::fal::isa::{Insn, Row};
-use serde_json::{Value, json};
 
-use crate::support::{assemble, check_diagnostics, on, refusal};
+use crate::support::{assemble, check_diagnostics, refusal};
 
-fn rows(program: &Program) -> Vec<Row> {
+pub fn rows(program: &Program) -> Vec<Row> {
     Row::all_in(&program.image.bytes).collect()
 }
 
@@ -18,24 +13,6 @@ fn plain(source: &str) -> String {
         rows(&assemble("fal", source)).iter().map(|row| Insn::decode(row).unwrap().to_string()).collect();
     assert_eq!(texts.last().unwrap(), "HLTG");
     texts[..texts.len() - 1].join("; ")
-}
-
-fn unpack(file: &[u8]) -> Value {
-    let compressed = STANDARD.decode(file.strip_prefix(b"0").unwrap().strip_suffix(b"\n").unwrap()).unwrap();
-    let mut json = String::new();
-    flate2::read::ZlibDecoder::new(&compressed[..]).read_to_string(&mut json).unwrap();
-    serde_json::from_str(&json).unwrap()
-}
-
-pub fn pack(json: &[u8]) -> Vec<u8> {
-    let mut encoder = flate2::write::ZlibEncoder::new(Vec::new(), flate2::Compression::fast());
-    encoder.write_all(json).unwrap();
-    format!("0{}", STANDARD.encode(encoder.finish().unwrap())).into_bytes()
-}
-
-fn read(entities: Value) -> Result<Vec<Row>, String> {
-    let file = pack(json!({"blueprint": {"entities": entities}}).to_string().as_bytes());
-    on("fal").image("p", &file).map(|program| rows(&program)).map_err(|error| error.to_string())
 }
 
 #[test]
@@ -111,80 +88,6 @@ fn every_error_is_reported_with_a_hint() {
          ADD R1, R2 <<= write `ADD REGISTER, VALUE, VALUE`
          #endm <<= has no `#macro`",
     );
-}
-
-#[test]
-fn a_blueprint_is_wired_as_the_computer_needs() {
-    let json = unpack(&assemble("fal", "BZ 9").image_file());
-    let entities = json["blueprint"]["entities"].as_array().unwrap();
-    let place = |entity: &Value| {
-        format!("{}@{},{}", entity["name"].as_str().unwrap(), entity["position"]["x"], entity["position"]["y"])
-    };
-    assert!(entities.iter().zip(1..).all(|(entity, number)| entity["entity_number"] == number));
-    assert_eq!(
-        entities[5..].iter().map(place).collect::<Vec<_>>().join(" "),
-        "stone-wall@3,-1 small-lamp@-1,-2 small-lamp@2,-2 \
-         arithmetic-combinator@-2.5,0 small-lamp@-1,0 constant-combinator@0,0 decider-combinator@1.5,0 \
-         arithmetic-combinator@-2.5,1 small-lamp@-1,1 constant-combinator@0,1 decider-combinator@1.5,1"
-    );
-
-    let mut ends = Vec::new();
-    for (entity, number) in entities.iter().zip(1_u64..) {
-        for (point, colour) in [(1, "red"), (1, "green"), (2, "red"), (2, "green")] {
-            let others = entity["connections"][point.to_string()][colour].as_array().into_iter().flatten();
-            let end = |other: &Value| (other["entity_id"].as_u64().unwrap(), other["circuit_id"].as_u64().unwrap());
-            ends.extend(others.map(|other| (colour, (number, point), end(other))));
-        }
-    }
-    assert!(ends.iter().all(|&(colour, here, there)| ends.contains(&(colour, there, here))));
-    ends.retain(|(_, here, there)| here < there);
-    ends.sort();
-    let wires: Vec<_> =
-        ends.iter().map(|(colour, a, b)| format!("{:.1}{}.{}-{}.{}", colour, a.0, a.1, b.0, b.1)).collect();
-    assert_eq!(
-        wires.join(" "),
-        "g7.1-10.1 g8.1-12.2 g10.1-12.1 g10.1-14.1 g12.2-16.2 g14.1-16.1 \
-         r9.1-10.1 r9.2-13.1 r10.1-12.1 r11.1-12.1 r13.1-14.1 r14.1-16.1 r15.1-16.1"
-    );
-    assert_eq!(
-        entities[10]["control_behavior"]["filters"],
-        json!([
-            {"signal": {"type": "item", "name": "copper-plate"}, "count": 7, "index": 1},
-            {"signal": {"type": "virtual", "name": "signal-A"}, "count": 9, "index": 2},
-            {"signal": {"type": "virtual", "name": "signal-C"}, "count": 1, "index": 3},
-        ])
-    );
-}
-
-#[test]
-fn a_blueprint_is_read_as_the_game_exports_it() {
-    let filter = |name: &str, count: i32| json!({"signal": {"name": name}, "count": count});
-    let at = |y: f64, behaviour: Value| json!({"name": "constant-combinator", "position": {"x": 4.5, "y": y}, "control_behavior": behaviour});
-    let entities = json!([
-        at(2.5, json!({"filters": [filter("signal-A", i32::MAX), filter("signal-A", 1), filter("wood", 3)]})),
-        {"name": "inserter", "position": {"x": 0, "y": 0}, "control_behavior": {"filters": 7}},
-        at(0.5, json!({"filters": [filter("copper-plate", 1)], "is_on": false})),
-        at(-9.5, json!({"filters": [filter("copper-plate", 1)]})),
-        at(3.5, json!({"filters": {}})),
-    ]);
-    let wanted = [Row { code: 1, ..Row::EMPTY }, Row::EMPTY, Row { a: i32::MIN, ..Row::EMPTY }, Row::EMPTY];
-    assert_eq!(read(entities).unwrap(), wanted);
-
-    let beside = json!({"name": "constant-combinator", "position": {"x": 5.5, "y": 1}});
-    assert!(read(json!([at(0.5, json!({})), beside])).unwrap_err().contains("not in one column"));
-    assert!(read(json!([at(0.5, json!({"sections": {}}))])).unwrap_err().contains("Factorio 2"));
-    assert!(read(json!([])).unwrap_err().contains("no constant combinators"));
-}
-
-#[test]
-fn a_blueprint_may_be_wrapped_but_not_cut_short() {
-    let program = assemble("fal", "MOV R1, 2");
-    let file = program.image_file();
-    let wrapped = file.chunks(60).collect::<Vec<_>>().join(&b"\r\n  "[..]);
-    assert_eq!(on("fal").image("p", &wrapped).unwrap().image, program.image);
-    for lost in [5, 9, 200] {
-        assert!(on("fal").image("p", &file[..file.len() - lost]).unwrap_err().to_string().contains("cut short"));
-    }
 }
 
 #[test]

@@ -53,7 +53,7 @@ fn each_example_gives_the_same_image_however_it_is_saved() {
 fn a_source_that_fits_several_machines_names_them() {
     let text = load("a.asm", "HLT").unwrap_err().to_string();
     assert!(text.starts_with("cannot tell which machine a.asm is for: it fits fal and fml"), "{text}");
-    assert_eq!(load("a.FAL", "HLT").unwrap().machine.name, "fal");
+    assert_eq!(load("a.FAL", "HLT").unwrap().machine.name(), "fal");
     assert!(matches!(load("a.asm", ""), Err(LoadError::Ambiguous { .. })));
     assert!(matches!(load("a.bin", [0xff; 7]), Err(LoadError::Ambiguous { .. })));
 }
@@ -75,6 +75,40 @@ fn a_source_that_fits_none_shows_the_errors_of_the_closest() {
         );
         assert!(error.render(true).contains('\x1b') && !error.render(false).contains('\x1b'));
     }
+}
+
+#[test]
+fn one_machines_limit_does_not_end_the_search() {
+    let nops = |count: usize, last: &str| load("a.asm", "nop\n".repeat(count) + last);
+    assert_eq!(nops(16_386, "sig").unwrap().machine.name(), "v2mp");
+    assert_eq!(nops(40_000, "HLTG").unwrap().machine.name(), "fal");
+    assert!(matches!(nops(16_386, "sig 1"), Err(LoadError::NoMachine { closest: "v2mp", .. })));
+    let too_long = load("a.asm", "MOVI A 0x1\n".repeat(16_385)).unwrap_err();
+    assert!(matches!(too_long, LoadError::Source(_)) && too_long.to_string().contains("limit of 65536 bytes"));
+}
+
+#[test]
+fn a_lone_carriage_return_ends_a_line_or_gets_a_warning() {
+    for source in ["MOVI A 0x1 ; one\nMOVI B 0x2", "MOV 1 x % one\nMOV 2 y", "add 0 0 1 // one\nsig"] {
+        let (clean, old_mac) = (load("a.asm", source).unwrap(), load("a.asm", source.replace('\n', "\r")).unwrap());
+        assert!(old_mac.image == clean.image && old_mac.warnings.is_empty(), "{source}");
+        assert!(load("a.asm", source.replace('\n', "\r\n") + "\r\r\n").unwrap().warnings.is_empty());
+
+        let mixed = load("a.asm", source.replace('\n', "\r") + "\n").unwrap();
+        assert!(mixed.image.bytes.len() < clean.image.bytes.len());
+        assert!(mixed.warnings.to_string().contains("a carriage return does not end a line"), "{source}");
+    }
+    assert_eq!(on("fml").image("a.fml", b"0\r100000").unwrap().image.bytes.len(), 8);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn includes_nest_in_a_folder_whose_name_is_not_utf8() {
+    use std::os::unix::ffi::OsStrExt;
+    let root = folder(&[("in/main.asm", "#include \"lib/a\""), ("in/lib/a", "#include \"b\""), ("in/lib/b", "sig")]);
+    let renamed = root.path().join(std::ffi::OsStr::from_bytes(b"caf\xe9"));
+    fs::rename(root.path().join("in"), &renamed).unwrap();
+    assert_eq!(Loader::default().path(&renamed.join("main.asm")).unwrap().image.bytes, [0, 0xb0]);
 }
 
 #[test]

@@ -1,6 +1,9 @@
 //! The assemblers, image formats and disassemblers, through the loader.
 
+mod blueprints;
 mod consolite;
+mod damaged_images;
+mod executables;
 mod fal;
 mod fml;
 mod limits;
@@ -8,5 +11,6 @@ mod loading;
 mod properties;
 mod shorthand;
 mod source_map;
+mod strategies;
 mod support;
 mod v2mp;

@@ -51,11 +51,11 @@ pub fn folder(files: &[(&str, &str)]) -> tempfile::TempDir {
 }
 
 /// Each example program, with its machine.
-pub fn examples() -> Vec<(&'static Machine, PathBuf)> {
+pub fn examples() -> Vec<(Machine, PathBuf)> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../examples");
     let mut all = Vec::new();
-    for machine in davit_frontend::MACHINES {
-        let paths = fs::read_dir(root.join(machine.name)).unwrap().map(|entry| entry.unwrap().path());
+    for machine in davit_frontend::Machine::ALL {
+        let paths = fs::read_dir(root.join(machine.name())).unwrap().map(|entry| entry.unwrap().path());
         let programs = paths.filter(|path| path.extension().is_some_and(|it| it == "asm" || it == "fal"));
         all.extend(programs.map(|path| (machine, path)));
     }

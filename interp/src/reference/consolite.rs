@@ -5,9 +5,9 @@ use davit_frontend::consolite::hardware::{
 };
 use davit_frontend::consolite::isa::{Insn, Op};
 use davit_frontend::{Config, Dialect};
-use davit_ir::{Fault, Header, Parts, Reg, State};
+use davit_ir::{Fault, Header, Parts, Reg, State, Stop};
 
-use super::cpu::{Cpu, Exit, cells};
+use super::cpu::{Cpu, cells};
 
 const PC_MASK: u16 = 0xfffc;
 
@@ -36,7 +36,7 @@ impl Flags {
     }
 }
 
-pub(super) struct Consolite<'a> {
+pub(super) struct ConsoliteCpu<'a> {
     header: &'a mut Header,
     memory: &'a mut [u8; MEMORY_LEN],
     screen: &'a mut [[u8; SCREEN_WIDTH]; SCREEN_HEIGHT],
@@ -47,14 +47,14 @@ pub(super) struct Consolite<'a> {
     flags: Flags,
 }
 
-impl Cpu for Consolite<'_> {
-    type On<'a> = Consolite<'a>;
+impl Cpu for ConsoliteCpu<'_> {
+    type On<'a> = ConsoliteCpu<'a>;
 
     #[inline(always)]
-    fn enter<'a>(state: &'a mut State, config: &Config) -> Consolite<'a> {
+    fn enter<'a>(state: &'a mut State, config: &Config) -> ConsoliteCpu<'a> {
         let Parts { header, spaces: [memory, screen, inputs, _], .. } = state.parts();
         let [overflow, carry, zero, sign] = Flags::REGS.map(|flag| header.regs[flag.index()] != 0);
-        Consolite {
+        ConsoliteCpu {
             pc: header.pc as u16,
             flags: Flags::new(overflow, carry, zero, sign),
             header,
@@ -71,7 +71,7 @@ impl Cpu for Consolite<'_> {
     }
 
     #[inline(always)]
-    fn step(&mut self, steps: u64) -> Result<(), Exit> {
+    fn step(&mut self, steps: u64) -> Result<(), Stop> {
         let pc = self.pc & PC_MASK;
         let insn = match (Insn::decode(self.memory.as_chunks().0[usize::from(pc / 4)]), self.dialect) {
             (Some(insn), _) => insn,
@@ -153,7 +153,7 @@ impl Cpu for Consolite<'_> {
             Op::Jmpi => {
                 self.jump(insn.target());
                 if self.pc == pc {
-                    return Err(Exit::Halt(0));
+                    return Err(Stop::Halted(0));
                 }
             }
             Op::Jeq => self.branch(insn, flags.has(ZF)),
@@ -182,7 +182,7 @@ impl Cpu for Consolite<'_> {
     }
 }
 
-impl Consolite<'_> {
+impl ConsoliteCpu<'_> {
     fn get(&self, reg: Reg) -> u16 {
         self.header.regs[reg.index()] as u16
     }
@@ -196,20 +196,24 @@ impl Consolite<'_> {
         self.flags = Flags::of(value, carry, false);
     }
 
+    #[inline]
     fn load(&self, address: u16) -> u16 {
         u16::from_be_bytes([address, address.wrapping_add(1)].map(|at| self.memory[usize::from(at)]))
     }
 
+    #[inline]
     fn store(&mut self, address: u16, word: u16) {
         [self.memory[usize::from(address)], self.memory[usize::from(address.wrapping_add(1))]] = word.to_be_bytes();
     }
 
+    #[inline]
     fn push(&mut self, word: u16) {
         let top = self.get(SP).wrapping_add(2);
         self.set(SP, top);
         self.store(top, word);
     }
 
+    #[inline]
     fn pop(&mut self, extra_bytes: u8) -> u16 {
         let top = self.get(SP);
         self.set(SP, top.wrapping_sub(2 + u16::from(extra_bytes)));
@@ -230,6 +234,7 @@ impl Consolite<'_> {
     }
 
     /// A count for shifting in 32 bits, where 16 already moves everything out of the word.
+    #[inline]
     fn shift_count(&self, y: u16) -> u16 {
         match self.dialect {
             Dialect::Manual => y.min(16),

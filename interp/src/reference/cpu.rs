@@ -1,38 +1,22 @@
 //! The loop that all reference interpreters run in. It counts steps, and knows no instruction.
 
 use davit_frontend::Config;
-use davit_ir::{Fault, State, Stop};
-
-/// Why an instruction ends the run.
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Exit {
-    /// It halted, leaving `pc` on itself.
-    Halt(u16),
-    /// It faulted, and changed nothing.
-    Fault(Fault),
-    /// It completed, and the host should take the output.
-    OutputPending,
-}
-
-impl From<Fault> for Exit {
-    fn from(fault: Fault) -> Exit {
-        Exit::Fault(fault)
-    }
-}
+use davit_ir::{State, Stop};
 
 /// A machine in the middle of a run. It keeps what it uses most in its own fields, which can live in host registers.
 pub(super) trait Cpu {
     /// The same type, borrowing a state for `'a`.
     type On<'a>: Cpu;
 
-    /// Takes up a guest.
+    /// Borrows a guest's state for a run, and copies the hottest registers out of it.
     fn enter<'a>(state: &'a mut State, config: &Config) -> Self::On<'a>;
 
     /// The address of the next instruction.
     fn pc(&self) -> u64;
 
-    /// Runs one instruction, before which the guest had completed `steps`.
-    fn step(&mut self, steps: u64) -> Result<(), Exit>;
+    /// Runs one instruction, before which the guest had completed `steps`. The error is a halt, a fault or output,
+    /// or [`Stop::Slice`] after an instruction that may take as long as millions of others.
+    fn step(&mut self, steps: u64) -> Result<(), Stop>;
 
     /// Puts back the registers that `enter` took out.
     fn leave(self);
@@ -59,11 +43,12 @@ pub(super) fn run<C: Cpu>(
     }
     let pc = cpu.pc();
     cpu.leave();
+    // The instruction that ended the loop counts unless it faulted. Output only pauses the run, and is no stop.
     let (completed, stop) = match exit {
         None => (0, None),
-        Some(Exit::Fault(fault)) => (0, Some(Stop::Fault(fault))),
-        Some(Exit::Halt(code)) => (1, Some(Stop::Halt(code))),
-        Some(Exit::OutputPending) => (1, None),
+        Some(Stop::Fault(_)) => (0, exit),
+        Some(Stop::Halted(_) | Stop::Slice) => (1, exit),
+        Some(_) => (1, None),
     };
     let header = state.header_mut();
     (header.pc, header.steps) = (pc, steps + completed);

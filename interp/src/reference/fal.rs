@@ -3,11 +3,11 @@
 use davit_frontend::fal::hardware::{self, GENERAL_REGISTERS, N, Z};
 use davit_frontend::fal::isa::{Action, Function, PC, Row, SP};
 use davit_frontend::{Config, Dialect};
-use davit_ir::{Fault, Header, Parts, State};
+use davit_ir::{Fault, Header, Parts, State, Stop};
 
-use super::cpu::{Cpu, Exit};
+use super::cpu::Cpu;
 
-pub(super) struct Fal<'a> {
+pub(super) struct FalCpu<'a> {
     header: &'a mut Header,
     memory: &'a mut [i32],
     rows: &'a [Row],
@@ -17,13 +17,13 @@ pub(super) struct Fal<'a> {
     negative: bool,
 }
 
-impl Cpu for Fal<'_> {
-    type On<'a> = Fal<'a>;
+impl Cpu for FalCpu<'_> {
+    type On<'a> = FalCpu<'a>;
 
     #[inline(always)]
-    fn enter<'a>(state: &'a mut State, config: &Config) -> Fal<'a> {
+    fn enter<'a>(state: &'a mut State, config: &Config) -> FalCpu<'a> {
         let Parts { header, spaces: [memory, prom, ..], .. } = state.parts();
-        Fal {
+        FalCpu {
             pc: header.pc as i32,
             zero: header.regs[Z.index()] != 0,
             negative: header.regs[N.index()] != 0,
@@ -39,8 +39,8 @@ impl Cpu for Fal<'_> {
     }
 
     #[inline(always)]
-    fn step(&mut self, _: u64) -> Result<(), Exit> {
-        let row = self.rows.get(self.pc as usize).ok_or(Exit::Halt(0))?;
+    fn step(&mut self, _: u64) -> Result<(), Stop> {
+        let row = self.rows.get(self.pc as usize).ok_or(Stop::Halted(0))?;
         let (x, y) = (self.operand(row.k, row.x_reg, row.a), self.operand(row.l, row.y_reg, row.b));
         let moved_pointer = || row.offset.wrapping_add(row.weight_x.wrapping_mul(x));
         match row.action() {
@@ -54,7 +54,7 @@ impl Cpu for Fal<'_> {
                     0 => true,
                     1 => self.zero,
                     2 => self.negative,
-                    _ => return Err(Exit::Halt(0)),
+                    _ => return Err(Stop::Halted(0)),
                 };
                 if taken {
                     self.pc = x;
@@ -82,13 +82,19 @@ impl Cpu for Fal<'_> {
                     self.put(row, row.v, moved_pointer());
                 }
             }
-            Action::Clear => clear(row, &mut self.header.regs[..GENERAL_REGISTERS], self.memory),
+            Action::Clear => {
+                clear(row, &mut self.header.regs[..GENERAL_REGISTERS], self.memory);
+                if row.black != 0 {
+                    self.pc += 1;
+                    return Err(Stop::Slice);
+                }
+            }
             Action::StoreAndHalt => {
                 self.store(row.a, row.b);
-                return Err(Exit::Halt(0));
+                return Err(Stop::Halted(0));
             }
-            Action::Exit => return Err(Exit::Halt((row.a == 2).into())),
-            Action::Halt => return Err(Exit::Halt(0)),
+            Action::Exit => return Err(Stop::Halted((row.a == 2).into())),
+            Action::Halt => return Err(Stop::Halted(0)),
             Action::Bad => return Err(Fault::BadInstruction.into()),
         }
         self.pc += 1;
@@ -102,7 +108,7 @@ impl Cpu for Fal<'_> {
     }
 }
 
-impl Fal<'_> {
+impl FalCpu<'_> {
     fn get(&self, number: i32) -> i32 {
         match number {
             0..32 => self.header.regs[number as usize] as i32,
@@ -124,7 +130,7 @@ impl Fal<'_> {
         }
     }
 
-    /// Moves a register `red` times the way to `value`.
+    /// Adds `red` times the distance to `value` to a register: a `red` of 1 assigns, and 0 leaves it.
     fn put(&mut self, row: &Row, number: i32, value: i32) {
         if row.red == 1 {
             return self.set(number, value);
@@ -187,6 +193,8 @@ fn clear(row: &Row, registers: &mut [u64], memory: &mut [i32]) {
         *register = ((*register as i32).wrapping_mul(1i32.wrapping_sub(row.grey)) as u32).into();
     }
     if row.black != 0 {
-        memory.iter_mut().for_each(|word| *word = word.wrapping_mul(1i32.wrapping_sub(row.black)));
+        for word in memory {
+            *word = word.wrapping_mul(1i32.wrapping_sub(row.black));
+        }
     }
 }

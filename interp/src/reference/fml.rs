@@ -3,11 +3,11 @@
 use davit_frontend::fml::hardware::{DEPTH, HEIGHT, Q1, Q2, X, Y};
 use davit_frontend::fml::isa::{Form, Mode, Op};
 use davit_frontend::{Config, Dialect};
-use davit_ir::{Fault, Header, Parts, State};
+use davit_ir::{Fault, Header, Parts, State, Stop};
 
-use super::cpu::{Cpu, Exit};
+use super::cpu::Cpu;
 
-pub(super) struct Fml<'a> {
+pub(super) struct FmlCpu<'a> {
     header: &'a mut Header,
     memory: &'a mut [i64],
     stack: &'a mut [i64],
@@ -28,16 +28,16 @@ struct Cursor {
     height: usize,
 }
 
-impl Cpu for Fml<'_> {
-    type On<'a> = Fml<'a>;
+impl Cpu for FmlCpu<'_> {
+    type On<'a> = FmlCpu<'a>;
 
     #[inline(always)]
-    fn enter<'a>(state: &'a mut State, config: &Config) -> Fml<'a> {
+    fn enter<'a>(state: &'a mut State, config: &Config) -> FmlCpu<'a> {
         let Parts { header, spaces, .. } = state.parts();
         let [memory, stack, jumps, _] = spaces.map(bytemuck::cast_slice_mut);
         let [x, y, depth, height] = [X, Y, DEPTH, HEIGHT].map(|reg| header.regs[reg.index()] as i64);
         let at = Cursor { pc: header.pc as i64, height: height as usize };
-        Fml { header, memory, stack, jumps, dialect: config.dialect, x, y, depth: depth as usize, at }
+        FmlCpu { header, memory, stack, jumps, dialect: config.dialect, x, y, depth: depth as usize, at }
     }
 
     fn pc(&self) -> u64 {
@@ -45,7 +45,7 @@ impl Cpu for Fml<'_> {
     }
 
     #[inline(always)]
-    fn step(&mut self, _: u64) -> Result<(), Exit> {
+    fn step(&mut self, _: u64) -> Result<(), Stop> {
         let form = Form::decode(self.load(self.at.pc)?).ok_or(Fault::BadInstruction)?;
         let mut at = Cursor { pc: self.at.pc + 1, ..self.at };
         // An empty stack comes before a bad address, even that of an earlier operand.
@@ -85,7 +85,7 @@ impl Cpu for Fml<'_> {
                 self.depth = self.depth.checked_sub(1).ok_or(Fault::StackUnderflow)?;
                 at.pc = self.jumps[self.depth];
             }
-            Op::Hlt => return Err(Exit::Halt(0)),
+            Op::Hlt => return Err(Stop::Halted(0)),
         }
         self.at = at;
         Ok(())
@@ -99,7 +99,7 @@ impl Cpu for Fml<'_> {
     }
 }
 
-impl Fml<'_> {
+impl FmlCpu<'_> {
     fn load(&self, address: i64) -> Result<i64, Fault> {
         self.memory.get(address as usize).copied().ok_or(Fault::BadAddress)
     }

@@ -1,5 +1,7 @@
 //! One plain interpreter per machine, written from its description alone. None shares semantics with a lifter.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
 mod consolite;
 mod cpu;
 mod fal;
@@ -18,7 +20,8 @@ use crate::Trace;
 /// A machine's own interpreter.
 ///
 /// Both methods run `budget` instructions, or fewer if the guest stops or has 64 KiB of output pending, though never
-/// none for that reason. They leave `pc` and the step count exact.
+/// none for that reason. After an instruction that goes through all of memory they give [`Stop::Slice`], so that the
+/// host can notice Ctrl-C. They leave `pc` and the step count exact.
 pub trait Reference: Sync {
     /// Runs at full speed.
     fn run(&self, state: &mut State, config: &Config, budget: u64) -> Option<Stop>;
@@ -41,13 +44,12 @@ impl<C: Cpu> Reference for Interpreter<C> {
 }
 
 /// The interpreter of `machine`.
-pub fn of(machine: &Machine) -> &'static dyn Reference {
-    match machine.name {
-        "consolite" => &Interpreter::<consolite::Consolite<'_>>(PhantomData),
-        "shorthand" => &Interpreter::<shorthand::Shorthand<'_>>(PhantomData),
-        "fal" => &Interpreter::<fal::Fal<'_>>(PhantomData),
-        "fml" => &Interpreter::<fml::Fml<'_>>(PhantomData),
-        "v2mp" => &Interpreter::<v2mp::V2mp<'_>>(PhantomData),
-        name => unreachable!("{name} is registered without a reference interpreter"),
+pub fn of(machine: Machine) -> &'static dyn Reference {
+    match machine {
+        Machine::Consolite => &Interpreter::<consolite::ConsoliteCpu<'_>>(PhantomData),
+        Machine::Shorthand => &Interpreter::<shorthand::ShorthandCpu<'_>>(PhantomData),
+        Machine::Fal => &Interpreter::<fal::FalCpu<'_>>(PhantomData),
+        Machine::Fml => &Interpreter::<fml::FmlCpu<'_>>(PhantomData),
+        Machine::V2mp => &Interpreter::<v2mp::V2mpCpu<'_>>(PhantomData),
     }
 }

@@ -5,14 +5,14 @@ use std::io::Write;
 use davit_frontend::shorthand::hardware::{C, DEPTH, FILE_LEN, MAX_DEPTH, MAX_WINDOW, MEMORY_LEN, WINDOW, WINDOW_LEN};
 use davit_frontend::shorthand::isa::{Insn, Op};
 use davit_frontend::{Config, Dialect};
-use davit_ir::{Fault, Header, Parts, State};
+use davit_ir::{Fault, Header, Parts, State, Stop};
 
-use super::cpu::{Cpu, Exit, cells};
+use super::cpu::{Cpu, cells};
 
 /// The pending output at which a run pauses.
 const OUTPUT_CHUNK: usize = 64 << 10;
 
-pub(super) struct Shorthand<'a> {
+pub(super) struct ShorthandCpu<'a> {
     header: &'a mut Header,
     memory: &'a mut [u8; MEMORY_LEN],
     file: &'a mut [u8; FILE_LEN],
@@ -21,22 +21,22 @@ pub(super) struct Shorthand<'a> {
     dialect: Dialect,
     pc: u16,
     carry: bool,
-    /// The place of `r0` in the file.
+    /// The index of `r0` in the file.
     base: usize,
     depth: usize,
 }
 
-impl Cpu for Shorthand<'_> {
-    type On<'a> = Shorthand<'a>;
+impl Cpu for ShorthandCpu<'_> {
+    type On<'a> = ShorthandCpu<'a>;
 
     #[inline(always)]
-    fn enter<'a>(state: &'a mut State, config: &Config) -> Shorthand<'a> {
+    fn enter<'a>(state: &'a mut State, config: &Config) -> ShorthandCpu<'a> {
         let Parts { header, spaces: [memory, file, returns, _], output } = state.parts();
         let base = MAX_WINDOW - header.regs[WINDOW.index()] as usize;
         for (cell, &reg) in file[base..][..WINDOW_LEN].iter_mut().zip(&header.regs) {
             *cell = reg as u8;
         }
-        Shorthand {
+        ShorthandCpu {
             pc: header.pc as u16,
             carry: header.regs[C.index()] != 0,
             depth: header.regs[DEPTH.index()] as usize,
@@ -55,7 +55,7 @@ impl Cpu for Shorthand<'_> {
     }
 
     #[inline(always)]
-    fn step(&mut self, _: u64) -> Result<(), Exit> {
+    fn step(&mut self, _: u64) -> Result<(), Stop> {
         let insn = Insn::decode([0, 1, 2].map(|offset| self.memory[usize::from(self.pc.wrapping_add(offset))]));
         let (a, x, y) = (insn.a(), insn.x(), insn.y());
         // Each arm moves `pc` by a length of its own, so that the next fetch need not wait for this one.
@@ -103,11 +103,11 @@ impl Cpu for Shorthand<'_> {
                 self.depth -= 1;
                 self.pc = self.returns[self.depth];
             }
-            Op::Sys if a == 0 => return Err(Exit::Halt(0)),
+            Op::Sys if a == 0 => return Err(Stop::Halted(0)),
             Op::Sys => {
                 self.advance(1);
                 if print(a, &self.file[self.base..], self.output) && self.output.len() >= OUTPUT_CHUNK {
-                    return Err(Exit::OutputPending);
+                    return Err(Stop::Output);
                 }
             }
         }
@@ -126,7 +126,7 @@ impl Cpu for Shorthand<'_> {
     }
 }
 
-impl Shorthand<'_> {
+impl ShorthandCpu<'_> {
     fn get(&self, number: u8) -> u8 {
         self.file[self.base + usize::from(number)]
     }

@@ -3,11 +3,11 @@
 use davit_frontend::v2mp::hardware::{C, SP, Z};
 use davit_frontend::v2mp::isa::{Insn, LR, Op, PC, field};
 use davit_frontend::{Config, Dialect};
-use davit_ir::{Fault, Header, Parts, State};
+use davit_ir::{Fault, Header, Parts, State, Stop};
 
-use super::cpu::{Cpu, Exit};
+use super::cpu::Cpu;
 
-pub(super) struct V2mp<'a> {
+pub(super) struct V2mpCpu<'a> {
     header: &'a mut Header,
     code: &'a [u8],
     data: &'a mut [u16],
@@ -20,18 +20,18 @@ pub(super) struct V2mp<'a> {
     carry: bool,
 }
 
-impl Cpu for V2mp<'_> {
-    type On<'a> = V2mp<'a>;
+impl Cpu for V2mpCpu<'_> {
+    type On<'a> = V2mpCpu<'a>;
 
     #[inline(always)]
-    fn enter<'a>(state: &'a mut State, config: &Config) -> V2mp<'a> {
+    fn enter<'a>(state: &'a mut State, config: &Config) -> V2mpCpu<'a> {
         let data_len = state.layout().memory_len;
         let Parts { header, spaces: [memory, code, stack, _], .. } = state.parts();
         let (data, stack) = match config.dialect {
             Dialect::Manual => (memory, stack),
             Dialect::Original => memory.split_at_mut(data_len),
         };
-        V2mp {
+        V2mpCpu {
             pc: header.pc as u16,
             height: header.regs[SP.index()] as usize / 2,
             zero: header.regs[Z.index()] != 0,
@@ -49,7 +49,7 @@ impl Cpu for V2mp<'_> {
     }
 
     #[inline(always)]
-    fn step(&mut self, _: u64) -> Result<(), Exit> {
+    fn step(&mut self, _: u64) -> Result<(), Stop> {
         let insn = Insn::decode(self.fetch()?).ok_or(Fault::BadInstruction)?;
         let own_address = self.pc;
         self.pc = own_address.wrapping_add(2);
@@ -64,7 +64,7 @@ impl Cpu for V2mp<'_> {
     }
 }
 
-impl V2mp<'_> {
+impl V2mpCpu<'_> {
     #[inline(always)]
     fn fetch(&self) -> Result<u16, Fault> {
         let pc = usize::from(self.pc);
@@ -78,7 +78,7 @@ impl V2mp<'_> {
 
     /// Runs an instruction, with `pc` already past it.
     #[inline(always)]
-    fn execute(&mut self, insn: Insn) -> Result<(), Exit> {
+    fn execute(&mut self, insn: Insn) -> Result<(), Stop> {
         if insn.is_reserved(self.dialect) {
             return Err(Fault::ReservedBits.into());
         }
@@ -144,7 +144,7 @@ impl V2mp<'_> {
             }
             Op::Stk if insn.has(field::PUSH) => self.push(insn.get(field::REGISTERS))?,
             Op::Stk => self.pop(insn.get(field::REGISTERS))?,
-            Op::Sig if self.get(0) == 0 => return Err(Exit::Halt(self.get(1))),
+            Op::Sig if self.get(0) == 0 => return Err(Stop::Halted(self.get(1))),
             Op::Sig => return Err(Fault::BadSignal.into()),
         }
         Ok(())

@@ -37,7 +37,7 @@ fn instructions_are_described_with_the_address_after_them() {
     ];
     for (name, bytes, text, next) in cases {
         let state = boot(name, 0, bytes, Config::default()).unwrap();
-        let describe = |pc| machine(name).hardware.describe(&state, &Config::default(), pc);
+        let describe = |pc| machine(name).hardware().describe(&state, &Config::default(), pc);
         assert_eq!(describe(0), Some((text.to_owned(), next)));
         assert_eq!((describe(1 << 16), describe(u64::MAX)), (None, None), "{name}");
     }
@@ -92,9 +92,9 @@ fn v2mp_reserves_the_documented_words() {
 
 #[test]
 fn fal_rows_decode_to_the_instruction_that_made_them() {
-    use fal::isa::{Insn, OPCODES, Row, Source};
+    use fal::isa::{Insn, OPCODES, Operand, Row};
     for opcode in &OPCODES {
-        let choices = [Source { register: Some(5), number: 6 }, Source::register(7), Source::number(20)];
+        let choices = [Operand { register: Some(5), number: 6 }, Operand::register(7), Operand::number(20)];
         let operand = |slot: &fal::isa::Slot| choices.into_iter().find(|&choice| slot.accepts(choice)).unwrap();
         let insn = Insn::new(opcode, opcode.slots.iter().map(operand));
         assert_eq!(Insn::decode(&insn.encode()), Some(insn));

@@ -12,15 +12,15 @@ fn a_halt_counts_as_a_step_and_a_fault_does_not() {
     let nop = Row { code: 1, ..Row::EMPTY };
     let (fal_halt, fal_bad) = ([nop, Row { code: 6, a: 2, ..nop }], [nop, Row { code: 5, ..nop }]);
     let cases: [(&str, &[u8], u64, Stop); 10] = [
-        ("consolite", &[0, 0, 0, 0, 0x31, 0, 7, 0], 4, Stop::Halt(0)),
+        ("consolite", &[0, 0, 0, 0, 0x31, 0, 7, 0], 4, Stop::Halted(0)),
         ("consolite", &[0, 0, 0, 0, 0xff], 4, Stop::Fault(Fault::BadInstruction)),
-        ("shorthand", &[0, 0], 2, Stop::Halt(0)),
+        ("shorthand", &[0, 0], 2, Stop::Halted(0)),
         ("shorthand", &[0, 0, 0x0e], 2, Stop::Fault(Fault::StackUnderflow)),
-        ("fal", bytemuck::cast_slice(&fal_halt), 1, Stop::Halt(1)),
+        ("fal", bytemuck::cast_slice(&fal_halt), 1, Stop::Halted(1)),
         ("fal", bytemuck::cast_slice(&fal_bad), 1, Stop::Fault(Fault::BadInstruction)),
-        ("fml", bytemuck::cast_slice(&[0i64, 100_000]), 1, Stop::Halt(0)),
+        ("fml", bytemuck::cast_slice(&[0i64, 100_000]), 1, Stop::Halted(0)),
         ("fml", bytemuck::cast_slice(&[0i64, 325, -1]), 1, Stop::Fault(Fault::StackUnderflow)),
-        ("v2mp", &[0xff, 0x55, 0, 0xb0], 2, Stop::Halt(65535)),
+        ("v2mp", &[0xff, 0x55, 0, 0xb0], 2, Stop::Halted(65535)),
         ("v2mp", &[0, 0], 2, Stop::Fault(Fault::BadAddress)),
     ];
     for (name, bytes, second, stop) in cases {
@@ -30,7 +30,7 @@ fn a_halt_counts_as_a_step_and_a_fault_does_not() {
         };
         assert_eq!(run(0), (None, 0, 0), "{name}");
         assert_eq!(run(1), (None, 1, second), "{name}");
-        assert_eq!(run(u64::MAX), (Some(stop), if matches!(stop, Stop::Halt(_)) { 2 } else { 1 }, second), "{name}");
+        assert_eq!(run(u64::MAX), (Some(stop), if matches!(stop, Stop::Halted(_)) { 2 } else { 1 }, second), "{name}");
     }
 }
 

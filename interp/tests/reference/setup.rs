@@ -56,7 +56,7 @@ fn registers_take_their_whole_range_and_no_more() {
     for (name, register, reg, min, max) in cases {
         let mut state = boot(name, 0, &[0; 8], Config::default()).unwrap();
         let accepted = [min - 1, min, max, max + 1]
-            .map(|value| machine(name).hardware.set_register(&mut state, register, value).is_ok());
+            .map(|value| machine(name).hardware().set_register(&mut state, register, value).is_ok());
         assert_eq!((accepted, state.reg(reg)), ([false, true, true, false], max), "{name} {register}");
     }
 }
@@ -67,7 +67,7 @@ fn bookkeeping_registers_cannot_be_set() {
         [("consolite", "random"), ("consolite", "R16"), ("shorthand", "window"), ("fml", "depth"), ("fal", "PC")];
     for (name, register) in cases {
         let mut state = boot(name, 0, &[0; 8], Config::default()).unwrap();
-        let error = machine(name).hardware.set_register(&mut state, register, 0).unwrap_err();
+        let error = machine(name).hardware().set_register(&mut state, register, 0).unwrap_err();
         assert!(error.to_string().starts_with(&format!("`{register}` is not a register that can be set")));
     }
 }
@@ -84,13 +84,13 @@ fn each_machine_takes_its_own_events() {
         ("v2mp", [false; 5]),
     ];
     for (name, accepted) in cases {
-        assert_eq!(events.map(|event| machine(name).hardware.check_event(event).is_ok()), accepted, "{name}");
+        assert_eq!(events.map(|event| machine(name).hardware().check_event(event).is_ok()), accepted, "{name}");
     }
 }
 
 #[test]
 fn an_interrupt_needs_room_on_the_jump_stack() {
-    let hardware = machine("fml").hardware;
+    let hardware = machine("fml").hardware();
     let mut state = boot("fml", 7, &[], Config { stack: Some(1), ..Config::default() }).unwrap();
     hardware.set_register(&mut state, "q2", -5).unwrap();
     assert_eq!(hardware.apply_event(&mut state, EventKind::Irq(2)), Ok(()));

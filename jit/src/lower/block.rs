@@ -5,69 +5,70 @@ use std::mem::offset_of;
 use cranelift_codegen::ir::InstBuilder;
 use cranelift_codegen::ir::condcodes::IntCC;
 use davit_ir::{
-    BinOp, Block, BlockId, Bounds, Edge, End, Frame, Inst, Insts, MAX_REGISTERS, Op, Ranges, Reason, Reg, Scratch, Ty,
-    Value,
+    BinOp, Block, BlockId, Edge, Frame, Inst, Insts, MAX_REGISTERS, Op, RangeAnalysis, Reason, Reg, RegisterRanges,
+    Scratch, Terminator, Ty, Value,
 };
 
 use super::demand::{self, Demand};
-use super::lowerer::{BlockLowerer, Form, Held, IN_BLOCK, Lowerer, Target, location};
+use super::lowerer::{BlockHeader, BlockLowerer, IN_STATE, Lowerer, RegValue, Width, location};
 use crate::exits::ExitKind;
 
 pub(super) fn lower(f: &mut Lowerer<'_>, id: BlockId, block: &Block) {
-    let demands = demand::of(id, block, &f.targets, f.layout.regs().collect());
-    let Target { block: start, convention, debt } = f.targets[id.index()];
+    let demands = demand::of(id, block, &f.liveness);
+    let BlockHeader { block: start, convention, pending_steps } = f.headers[id.index()];
     f.b.switch_to_block(start);
-    let params = f.b.block_params(start);
-    let mut regs = [Held::Home; MAX_REGISTERS];
-    convention.params.iter().zip(&params[1..]).for_each(|(reg, &value)| regs[reg.index()] = Held::Host(value));
-    block.known.iter().for_each(|&(reg, number)| regs[reg.index()] = Held::Constant(number));
+    let (&fuel, params) = f.b.block_params(start).split_first().expect("every block receives the fuel");
+    let (reg_params, cell_params) = params.split_at(convention.params.iter().count());
+    let mut regs = [RegValue::InState; MAX_REGISTERS];
+    for (reg, &value) in convention.params.iter().zip(reg_params) {
+        regs[reg.index()] = RegValue::Host(value);
+    }
+    for &(reg, number) in &block.known {
+        regs[reg.index()] = RegValue::Constant(number);
+    }
+    let cells = convention.cells.into_iter().flatten().zip(cell_params.iter().copied()).collect();
 
-    let cells = convention
-        .cells
-        .into_iter()
-        .flatten()
-        .zip(params[1 + convention.params.iter().count()..].iter().copied())
-        .collect();
     let proven = f.proven[id.index()].take().unwrap_or_default();
     let bounds = if convention.is_entry {
         block.facts(f.layout)
     } else {
-        Bounds::exactly(&block.known, f.layout).intersection(&proven)
+        RegisterRanges::exactly(&block.known, f.layout).intersection(&proven)
     };
     let mut lowerer = BlockLowerer {
         id,
         insts: &block.insts,
-        ranges: Ranges::starting_with(bounds),
+        ranges: RangeAnalysis::starting_with(bounds),
         computed: vec![[None; 2]; block.insts.len()],
-        is_born_wide: Vec::with_capacity(block.insts.len()),
-        trail: Vec::new(),
+        is_computed_wide: Vec::with_capacity(block.insts.len()),
+        undo_log: Vec::new(),
         regs,
-        at_home: convention.at_home,
+        in_state: convention.in_state,
         lazy_stores: Vec::new(),
         cells,
-        windows: Vec::new(),
-        fuel: params[0],
-        debt: debt.unwrap_or(0),
+        checked_spans: Vec::new(),
+        fuel,
+        pending_steps: pending_steps.unwrap_or(0),
         pc: block.pc,
         f,
     };
-    for (place, (&inst, demand)) in block.insts.iter().zip(demands).enumerate() {
-        lowerer.inst(Value(place as u32), inst, demand, &block.end);
+    for (index, (&inst, demand)) in block.insts.iter().zip(demands).enumerate() {
+        lowerer.inst(Value(index as u32), inst, demand, &block.end);
     }
     match &block.end {
-        End::Jump(edge) => lowerer.take(*edge, None),
-        End::Switch(pc, cases) => lowerer.switch(*pc, cases),
-        End::Halt(_) => lowerer.exit(ExitKind::Defer(Reason::Rare), None),
+        Terminator::Jump(edge) => lowerer.take(*edge, None),
+        Terminator::Switch(pc, cases) => lowerer.switch(*pc, cases),
+        Terminator::Halt(_) => lowerer.exit(ExitKind::Deopt(Reason::Rare), None),
     }
 }
 
 impl BlockLowerer<'_, '_> {
-    fn inst(&mut self, result: Value, inst: Inst, demand: Demand, end: &End) {
+    fn inst(&mut self, result: Value, inst: Inst, demand: Demand, end: &Terminator) {
         self.ranges.read(inst);
-        self.is_born_wide.push(self.stays_wide(inst));
+        self.is_computed_wide.push(self.stays_wide(inst));
         match inst.op {
             Op::Step(pc) => {
-                (self.pc, self.debt) = (pc, self.debt + 1);
+                self.pc = pc;
+                self.pending_steps += 1;
                 self.f.b.set_srcloc(location(pc, false));
             }
             Op::Set(reg, value) => self.set(reg, value, demand, end),
@@ -81,11 +82,12 @@ impl BlockLowerer<'_, '_> {
             }
             Op::Discard(address) => self.lazy_stores.retain(|&(earlier, _)| earlier != address),
             Op::Count(cond, steps) => self.count(cond, steps),
-            Op::Branch(cond, edge, odds) => self.branch(cond, edge, odds),
+            Op::Branch(cond, edge, profile) => self.branch(cond, edge, profile),
             Op::Watch(index, cells) => self.watch(index, cells),
             Op::Print(byte) => self.print(byte),
-            Op::Scale(..) | Op::PrintList(_) => unreachable!("a plan defers such instructions"),
+            Op::Scale(..) | Op::PrintList(_) => unreachable!("region formation leaves these to the interpreter"),
 
+            // The rest give values. One that is not computed here is computed by whichever edge first needs it.
             _ if demand < Demand::MainPath => {}
             Op::Compare(..) if demand == Demand::Shared => inst.op.for_each_operand(|operand| _ = self.value(operand)),
             // These are made anew at each use, where Cranelift can merge them into the instruction that uses them.
@@ -93,34 +95,36 @@ impl BlockLowerer<'_, '_> {
             // An offset often ends up in an address, and then needs no instruction.
             Op::Binary(BinOp::Add, _, offset) if self.insts.constant(offset).is_some() && demand != Demand::Shared => {}
             Op::Get(reg) => {
-                let value = if self.is_born_wide[result.index()] { self.f.load_home_wide(reg) } else { self.held(reg) };
+                let value =
+                    if self.is_computed_wide[result.index()] { self.f.load_slot_wide(reg) } else { self.register(reg) };
                 self.define(result, value);
             }
             Op::Steps => {
                 let deadline = self.f.load_scratch(offset_of!(Scratch, deadline));
-                let paid = self.f.b.ins().isub(deadline, self.fuel);
-                let value = self.f.b.ins().iadd_imm_s(paid, self.debt - 1);
+                let counted = self.f.b.ins().isub(deadline, self.fuel);
+                let value = self.f.b.ins().iadd_imm_s(counted, self.pending_steps - 1);
                 self.define(result, value);
             }
-            Op::Load(address) if let Some(value) = self.cell_at_hand(address, inst.ty) => self.define(result, value),
+            Op::Load(address) if let Some(value) = self.promoted_value(address, inst.ty) => self.define(result, value),
             _ => _ = self.value(result),
         }
     }
 
     fn define(&mut self, result: Value, value: cranelift_codegen::ir::Value) {
-        let form = if self.is_born_wide[result.index()] { Form::Wide } else { Form::Plain };
-        self.computed[result.index()][form as usize] = Some(value);
+        let width = if self.is_computed_wide[result.index()] { Width::Wide } else { Width::Plain };
+        self.computed[result.index()][width as usize] = Some(value);
     }
 
-    /// A value that the next block wants at home goes there at once, which frees a host register and shortens exits.
-    fn set(&mut self, reg: Reg, value: Value, demand: Demand, end: &End) {
-        self.regs[reg.index()] = Held::Set(value);
-        self.at_home.remove(reg);
-        let wants_home = |to: BlockId| self.f.targets[to.index()].convention.at_home.contains(reg);
-        if demand == Demand::MainPath && end.edges().filter_map(Edge::block).all(wants_home) {
+    /// A value that the next block wants in its slot is written back at once, which frees a host register and shortens
+    /// exits.
+    fn set(&mut self, reg: Reg, value: Value, demand: Demand, end: &Terminator) {
+        self.regs[reg.index()] = RegValue::Set(value);
+        self.in_state.remove(reg);
+        let wants_slot = |to: BlockId| self.f.headers[to.index()].convention.in_state.contains(reg);
+        if demand == Demand::MainPath && end.edges().filter_map(Edge::block).all(wants_slot) {
             let value = self.value(value);
-            self.f.store_home(reg, value);
-            self.at_home.insert(reg);
+            self.f.store_slot(reg, value);
+            self.in_state.insert(reg);
         }
     }
 
@@ -129,11 +133,12 @@ impl BlockLowerer<'_, '_> {
         self.fuel = match (steps == 1).then(|| self.as_bit(cond)).flatten() {
             Some((bit, true)) => self.f.b.ins().isub(self.fuel, bit),
             Some((opposite, false)) => {
-                self.debt += 1;
+                self.pending_steps += 1;
                 self.f.b.ins().iadd(self.fuel, opposite)
             }
             None => {
-                let (less, cond) = (self.f.b.ins().iadd_imm_s(self.fuel, -i64::from(steps)), self.value(cond));
+                let less = self.f.b.ins().iadd_imm_s(self.fuel, -i64::from(steps));
+                let cond = self.value(cond);
                 self.f.b.ins().select(cond, less, self.fuel)
             }
         };
@@ -142,9 +147,10 @@ impl BlockLowerer<'_, '_> {
     fn print(&mut self, byte: Value) {
         let len = self.f.load_scratch(offset_of!(Scratch, printed_len));
         let is_full = self.f.b.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, len, Scratch::PRINT_CAPACITY as i64);
-        self.aside(is_full, true, |this| this.exit(ExitKind::Print, None));
-        let (byte, place) = (self.value(byte), self.f.b.ins().iadd(self.f.state, len));
-        self.f.b.ins().store(IN_BLOCK, byte, place, (Frame::SCRATCH + offset_of!(Scratch, printed)) as i32);
+        self.side_edge(is_full, true, |this| this.exit(ExitKind::Print, None));
+        let byte = self.value(byte);
+        let base = self.f.b.ins().iadd(self.f.state, len);
+        self.f.b.ins().store(IN_STATE, byte, base, (Frame::SCRATCH + offset_of!(Scratch, printed)) as i32);
         let one = self.f.number(Ty::I64, 1);
         let len = self.f.b.ins().iadd(len, one);
         self.f.store_scratch(offset_of!(Scratch, printed_len), len);

@@ -1,51 +1,63 @@
-//! Loads, stores and the watch map. Every guest access is made here, and none can leave the guest's block.
+//! Loads, stores and the watch map. Every guest access is made here, and none can leave the guest's state.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self as clif, InstBuilder};
-use davit_ir::{Address, Frame, Insts, Layout, Space, Ty, Value};
+use davit_ir::{Address, Insts, Layout, Space, Ty, Value};
 
-use super::lowerer::{BlockLowerer, IN_BLOCK, Lowerer, Window, clif_type};
-use crate::cells::Cell;
+use super::lowerer::{BlockLowerer, CheckedSpan, IN_STATE, Lowerer};
 use crate::exits::ExitKind;
+use crate::promotion::FixedCell;
+use crate::scalar::clif_type;
 
-/// The most windows that are remembered.
-const MAX_WINDOWS: usize = 8;
+/// The most checked spans that are remembered.
+const MAX_CHECKED_SPANS: usize = 8;
 
 impl Lowerer<'_> {
-    pub(super) fn load_cell(&mut self, Cell { space: id, index, ty }: Cell) -> clif::Value {
+    pub(super) fn load_cell(&mut self, FixedCell { space: id, index, ty }: FixedCell) -> clif::Value {
         let space = self.layout.space(id);
-        let offset =
-            self.frame.spaces[id.index()].start + (index & Frame::index_mask(space)) as usize * space.cell.bytes();
-        let value = self.b.ins().load(clif_type(ty), IN_BLOCK, self.state, offset as i32);
+        let offset = self.frame.spaces[id.index()].start + (index & space.index_mask()) as usize * space.cell.bytes();
+        let value = self.b.ins().load(clif_type(ty), IN_STATE, self.state, offset as i32);
         if space.big_endian && ty != space.cell { self.b.ins().bswap(value) } else { value }
     }
 }
 
 impl BlockLowerer<'_, '_> {
     /// What a cell holds now.
-    pub(super) fn cell(&mut self, cell: Cell) -> clif::Value {
-        let at_hand = self.cells.iter().find(|&&(other, _)| other == cell).map(|&(_, value)| value);
-        at_hand.unwrap_or_else(|| self.f.load_cell(cell))
+    pub(super) fn cell(&mut self, cell: FixedCell) -> clif::Value {
+        let promoted = self.cells.iter().find(|&&(other, _)| other == cell).map(|&(_, value)| value);
+        promoted.unwrap_or_else(|| self.f.load_cell(cell))
     }
 
-    pub(super) fn cell_at_hand(&self, address: Address, ty: Ty) -> Option<clif::Value> {
-        let cell = Cell::at(self.insts, address, ty)?;
+    pub(super) fn promoted_value(&self, address: Address, ty: Ty) -> Option<clif::Value> {
+        let cell = FixedCell::at(self.insts, address, ty)?;
         self.cells.iter().find(|&&(other, _)| other == cell).map(|&(_, value)| value)
     }
 
-    /// Keeps the cells at hand up to date with a store.
+    /// Keeps the promoted cells up to date with a store.
     fn note_store(&mut self, address: Address, value: Value) {
         let (ty, space) = (self.insts.ty(value), self.f.layout.space(address.space));
-        let (index, len) = (self.ranges.of(address.index), |ty: Ty| (ty.bytes() / space.cell.bytes()) as u64);
-        let may_hit = |cell: Cell| {
+        let index = self.ranges.of(address.index);
+        let len = |ty: Ty| (ty.bytes() / space.cell.bytes()) as u64;
+        let may_hit = |cell: FixedCell| {
             (1..len(ty) + len(cell.ty)).any(|step| index.contains((cell.index + step).wrapping_sub(len(ty))))
         };
         self.cells.retain(|&(cell, _)| cell.space != address.space || !may_hit(cell));
-        let carried = self.f.targets[self.id.index()].convention.cells;
-        if let Some(cell) = Cell::at(self.insts, address, ty).filter(|&cell| carried.contains(&Some(cell))) {
+        let carried = self.f.headers[self.id.index()].convention.cells;
+        if let Some(cell) = FixedCell::at(self.insts, address, ty).filter(|&cell| carried.contains(&Some(cell))) {
             let value = self.value(value);
             self.cells.push((cell, value));
         }
+    }
+
+    /// Tells the state what it will have to clear.
+    fn note_bytes_stored(&mut self, address: Address, ty: Ty) {
+        let space = self.f.layout.space(address.space);
+        let (first, last) = self.ranges.of(address.index).bounds(false);
+        let (width, len) = (space.cell.bytes(), space.len * space.cell.bytes());
+        let end = last * width as i128 + ty.bytes() as i128;
+        self.f
+            .stored
+            .add(address.space, if end <= len as i128 { first as usize * width..end as usize } else { 0..len });
     }
 
     pub(super) fn load(&mut self, ty: Ty, address: Address, is_wide: bool) -> clif::Value {
@@ -53,13 +65,14 @@ impl BlockLowerer<'_, '_> {
         if is_wide {
             return self.f.load_wide(ty, base, offset);
         }
-        let value = self.f.b.ins().load(clif_type(ty), IN_BLOCK, base, offset);
+        let value = self.f.b.ins().load(clif_type(ty), IN_STATE, base, offset);
         if self.is_swapped(address, ty) { self.f.b.ins().bswap(value) } else { value }
     }
 
     pub(super) fn store(&mut self, address: Address, value: Value) {
         let ty = self.insts.ty(value);
         self.note_store(address, value);
+        self.note_bytes_stored(address, ty);
         let value = match (self.is_swapped(address, ty), self.ranges.of(value).constant()) {
             (true, Some(number)) => self.f.number(ty, number.swap_bytes() >> (64 - ty.bits())),
             (true, None) => {
@@ -69,26 +82,27 @@ impl BlockLowerer<'_, '_> {
             (false, _) => self.value(value),
         };
         let (base, offset) = self.locate(address, ty);
-        self.f.b.ins().store(IN_BLOCK, value, base, offset);
+        self.f.b.ins().store(IN_STATE, value, base, offset);
     }
 
+    /// Leaves the region if the watch map marks one of `cells`, whose bit `n` stands for cell `index + n`.
     pub(super) fn watch(&mut self, index: Value, cells: u8) {
         let memory = self.f.layout.space(Layout::MEMORY);
         let span = cells.ilog2() + 1;
         let ty = [Ty::I8, Ty::I16, Ty::I32, Ty::I64][span.next_power_of_two().ilog2() as usize];
         let (base, offset) = self.element(self.f.frame.watch.start, 1, memory, index, 0);
-        let mut marks = self.f.b.ins().load(clif_type(ty), IN_BLOCK, base, offset);
+        let mut marks = self.f.b.ins().load(clif_type(ty), IN_STATE, base, offset);
         let bytes = u64::from_le_bytes(std::array::from_fn(|cell| (cells >> cell & 1) * u8::MAX));
         if bytes != ty.mask() {
             let mask = self.f.number(ty, bytes);
             marks = self.f.b.ins().band(marks, mask);
         }
         let is_watched = self.f.b.ins().icmp_imm_u(IntCC::NotEqual, marks, 0);
-        self.aside(is_watched, true, |this| this.exit(ExitKind::Watch(cells), Some(index)));
+        self.side_edge(is_watched, true, |this| this.exit(ExitKind::Watch(cells), Some(index)));
         // The padding after memory is always watched, so these cells end before it.
-        if memory.wraps && self.insts.ty(index).mask() == Frame::index_mask(memory) {
-            self.windows.drain(..(self.windows.len() + 1).saturating_sub(MAX_WINDOWS));
-            self.windows.push(Window { index, cells: span.into() });
+        if memory.wraps && self.insts.ty(index).mask() == memory.index_mask() {
+            self.checked_spans.drain(..(self.checked_spans.len() + 1).saturating_sub(MAX_CHECKED_SPANS));
+            self.checked_spans.push(CheckedSpan { index, cells: span.into() });
         }
     }
 
@@ -97,17 +111,18 @@ impl BlockLowerer<'_, '_> {
         space.big_endian && ty != space.cell
     }
 
+    /// A host address and a displacement for an access. Within a checked span, that is relative to the span's start.
     fn locate(&mut self, address: Address, ty: Ty) -> (clif::Value, i32) {
         let space = self.f.layout.space(address.space);
         let (base, offset) = self.insts.base_and_offset(address.index);
-        let within = |window: &Window| {
-            let (window_base, start) = self.insts.base_and_offset(window.index);
+        let within = |span: &CheckedSpan| {
+            let (span_base, start) = self.insts.base_and_offset(span.index);
             let distance = offset.wrapping_sub(start) & self.insts.ty(address.index).mask();
-            let fits = distance < window.cells && distance + ty.bytes() as u64 <= window.cells;
-            (address.space == Layout::MEMORY && base.is_some() && base == window_base && fits)
-                .then_some((window.index, distance))
+            let fits = distance < span.cells && distance + ty.bytes() as u64 <= span.cells;
+            (address.space == Layout::MEMORY && base.is_some() && base == span_base && fits)
+                .then_some((span.index, distance))
         };
-        let (index, distance) = self.windows.iter().rev().find_map(within).unwrap_or((address.index, 0));
+        let (index, distance) = self.checked_spans.iter().rev().find_map(within).unwrap_or((address.index, 0));
         self.element(self.f.frame.spaces[address.space.index()].start, space.cell.bytes(), space, index, distance)
     }
 
@@ -121,7 +136,7 @@ impl BlockLowerer<'_, '_> {
         index: Value,
         distance: u64,
     ) -> (clif::Value, i32) {
-        let mask = Frame::index_mask(space);
+        let mask = space.index_mask();
         let offset = |cells: i64| (start as i64 + (cells + distance as i64) * width as i64) as i32;
         if let Some(index) = self.ranges.of(index).constant() {
             return (self.f.state, offset((index & mask) as i64));

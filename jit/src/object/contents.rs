@@ -16,9 +16,15 @@ pub enum ObjectError {
     Module(String),
 }
 
+impl ObjectError {
+    pub(super) fn from_cause(cause: impl std::fmt::Display) -> ObjectError {
+        ObjectError::Module(cause.to_string())
+    }
+}
+
 impl From<ModuleError> for ObjectError {
     fn from(error: ModuleError) -> ObjectError {
-        ObjectError::Module(error.to_string())
+        ObjectError::from_cause(error)
     }
 }
 
@@ -49,7 +55,7 @@ pub struct Beyond {
 
 /// What `run` returns.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Outcome {
+pub(super) enum RunStatus {
     Limit,
     Halted,
     Fault,

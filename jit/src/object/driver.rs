@@ -1,7 +1,7 @@
 //! An object's `run(state, budget, print, context)`.
 //!
-//! It takes the first [`Way`] for the guest's address that may be entered, calls it, completes the exit from its
-//! [`Ending`], does what that says, and starts again.
+//! It takes the first [`EntryRecord`] for the guest's address that may be entered, calls it, completes the exit from
+//! its [`ExitRecord`], does what that says, and starts again.
 
 use std::mem::offset_of;
 
@@ -11,10 +11,10 @@ use cranelift_codegen::ir::{Block, InstBuilder, Type, Value};
 use cranelift_frontend::{Switch, Variable};
 use davit_ir::{Frame, Header, Layout, Scratch, SpaceId, Stop};
 
-use super::contents::{Beyond, Embedding, Outcome, fault_code};
+use super::contents::{Beyond, Embedding, RunStatus, fault_code};
 use super::emit::Emitter;
-use super::stepper::Action;
-use super::tables::{Bytes, Ending, Requirement, Setting, Tables, Way};
+use super::stepper::ExitAction;
+use super::tables::{Bytes, EntryRecord, ExitRecord, RegConstant, Requirement, Tables};
 use crate::native::MAX_FUEL;
 
 const PC: usize = offset_of!(Header, pc);
@@ -43,10 +43,10 @@ struct Driver<'e, 'a> {
     /// Goes up whenever code may have changed.
     epoch: Variable,
     /// The functions below this number may not be entered now: none, or the regions.
-    barred: Variable,
+    first_allowed: Variable,
     /// Looks up the guest's address.
     top: Block,
-    /// Tries the next way.
+    /// Tries the next entry.
     search: Block,
     regions: u64,
 }
@@ -60,10 +60,20 @@ pub(super) fn emit(e: &mut Emitter<'_>, embedding: &Embedding, tables: &Tables) 
     let deadline = e.b.ins().iadd(steps, budget);
     e.set(DEADLINE, deadline);
     let (data, functions) = (e.address_of(e.symbols.tables), e.address_of(e.symbols.functions));
-    let (epoch, barred, next_way) = (e.variable(one), e.variable(zero), e.variable(zero));
+    let (epoch, first_allowed, next_entry) = (e.variable(one), e.variable(zero), e.variable(zero));
     let [top, search, spent, lost] = std::array::from_fn(|_| e.b.create_block());
-    let mut d =
-        Driver { e, layout, frame: Frame::of(layout), tables: data, deadline, epoch, barred, top, search, regions };
+    let mut d = Driver {
+        e,
+        layout,
+        frame: Frame::of(layout),
+        tables: data,
+        deadline,
+        epoch,
+        first_allowed,
+        top,
+        search,
+        regions,
+    };
 
     d.e.fall_into(top);
     let (steps, pc) = (d.e.get(STEPS), d.e.get(PC));
@@ -73,48 +83,51 @@ pub(super) fn emit(e: &mut Emitter<'_>, embedding: &Embedding, tables: &Tables) 
     let bucket = d.e.b.ins().band_imm_u(pc, buckets - 1);
     let bucket = d.e.element::<u32>(data, bucket);
     let first = d.e.load(I32, bucket, tables.buckets.start as usize);
-    d.e.b.def_var(next_way, first);
+    d.e.b.def_var(next_entry, first);
 
     d.e.fall_into(search);
-    let offset = d.e.b.use_var(next_way);
+    let offset = d.e.b.use_var(next_entry);
     d.e.jump_when(offset, IntCC::Equal, zero, lost);
-    let way = d.e.b.ins().iadd(data, offset);
-    let next = d.e.load(I32, way, offset_of!(Way, next));
-    d.e.b.def_var(next_way, next);
-    let function = d.e.load(I32, way, offset_of!(Way, function));
-    d.check_entry(way, function, pc, fuel);
-    d.check_code(way, function, verdicts);
+    let entry = d.e.b.ins().iadd(data, offset);
+    let next = d.e.load(I32, entry, offset_of!(EntryRecord, next));
+    d.e.b.def_var(next_entry, next);
+    let function = d.e.load(I32, entry, offset_of!(EntryRecord, function));
+    d.check_entry(entry, function, pc, fuel);
+    d.check_code(entry, function, verdicts);
     let function = d.e.element::<u64>(functions, function);
-    let ending = d.call(way, function, fuel);
-    d.complete(ending, &tables.actions);
+    let exit_record = d.call(entry, function, fuel);
+    d.complete(exit_record, &tables.actions);
 
     d.e.b.switch_to_block(spent);
-    d.finish(Outcome::Limit, zero);
+    d.finish(RunStatus::Limit, zero);
     d.e.b.switch_to_block(lost);
-    embedding.beyond.into_iter().for_each(|beyond| d.stop_beyond(beyond, pc, steps));
-    d.finish(Outcome::Uncompiled, zero);
+    if let Some(beyond) = embedding.beyond {
+        d.stop_beyond(beyond, pc, steps);
+    }
+    d.finish(RunStatus::Uncompiled, zero);
 }
 
 impl Driver<'_, '_> {
-    fn check_entry(&mut self, way: Value, function: Value, pc: Value, fuel: Value) {
+    fn check_entry(&mut self, entry: Value, function: Value, pc: Value, fuel: Value) {
         let (e, search) = (&mut *self.e, self.search);
-        let [address, needs] = [offset_of!(Way, pc), offset_of!(Way, needs)].map(|field| e.load(I32, way, field));
-        let barred = e.b.use_var(self.barred);
+        let [address, min_fuel] =
+            [offset_of!(EntryRecord, pc), offset_of!(EntryRecord, min_fuel)].map(|field| e.load(I32, entry, field));
+        let first_allowed = e.b.use_var(self.first_allowed);
         e.jump_when(address, IntCC::NotEqual, pc, search);
-        e.jump_when(function, IntCC::UnsignedLessThan, barred, search);
-        e.jump_when(needs, IntCC::UnsignedGreaterThan, fuel, search);
-        let requirements = e.list(self.tables, way, offset_of!(Way, requires));
+        e.jump_when(function, IntCC::UnsignedLessThan, first_allowed, search);
+        e.jump_when(min_fuel, IntCC::UnsignedGreaterThan, fuel, search);
+        let requirements = e.list(self.tables, entry, offset_of!(EntryRecord, requires));
         e.for_each(requirements, size_of::<Requirement>(), |e, record| {
-            let [home, start, span, mask, low_bits] = [
-                offset_of!(Requirement, home),
+            let [slot, start, span, mask, low_bits] = [
+                offset_of!(Requirement, slot),
                 offset_of!(Requirement, start),
                 offset_of!(Requirement, span),
                 offset_of!(Requirement, mask),
                 offset_of!(Requirement, low_bits),
             ]
             .map(|field| e.load(I64, record, field));
-            let home = e.b.ins().iadd(e.state, home);
-            let value = e.load(I64, home, 0);
+            let slot = e.b.ins().iadd(e.state, slot);
+            let value = e.load(I64, slot, 0);
             let (distance, odd) = (e.b.ins().isub(value, start), e.b.ins().band(value, low_bits));
             let distance = e.b.ins().band(distance, mask);
             e.jump_when(distance, IntCC::UnsignedGreaterThan, span, search);
@@ -123,27 +136,27 @@ impl Driver<'_, '_> {
     }
 
     /// Compares a region with the guest's memory, once in each epoch.
-    fn check_code(&mut self, way: Value, function: Value, verdicts: Value) {
+    fn check_code(&mut self, entry: Value, function: Value, verdicts: Value) {
         let (e, search) = (&mut *self.e, self.search);
         let fits = e.b.create_block();
         let (regions, changed, epoch) = (e.number(self.regions), e.number(CHANGED), e.b.use_var(self.epoch));
         e.jump_when(function, IntCC::UnsignedGreaterThanOrEqual, regions, fits);
-        let place = e.element::<u64>(verdicts, function);
-        let verdict = e.load(I64, place, 0);
+        let verdict_at = e.element::<u64>(verdicts, function);
+        let verdict = e.load(I64, verdict_at, 0);
         e.jump_when(verdict, IntCC::Equal, epoch, fits);
         e.jump_when(verdict, IntCC::Equal, changed, search);
-        e.store(I64, changed, place, 0);
-        let sources = e.list(self.tables, way, offset_of!(Way, sources));
+        e.store(I64, changed, verdict_at, 0);
+        let sources = e.list(self.tables, entry, offset_of!(EntryRecord, sources));
         e.for_each(sources, size_of::<Bytes>(), |e, source| {
             let differs = e.call_on_bytes(e.symbols.memcmp, self.tables, source);
             e.jump_if(differs, search);
         });
-        e.store(I64, epoch, place, 0);
+        e.store(I64, epoch, verdict_at, 0);
         e.fall_into(fits);
     }
 
-    /// Calls the function whose address is at `slot`, hands over what it printed, and gives its [`Ending`].
-    fn call(&mut self, way: Value, slot: Value, fuel: Value) -> Value {
+    /// Calls the function whose address is at `pointer`, hands over what it printed, and gives its [`ExitRecord`].
+    fn call(&mut self, entry: Value, pointer: Value, fuel: Value) -> Value {
         let e = &mut *self.e;
         let zero = e.number(0);
         e.set(FUEL, fuel);
@@ -153,64 +166,67 @@ impl Driver<'_, '_> {
             let first = e.load(I8, e.state, memory.start);
             e.store(I8, first, e.state, memory.end);
         }
-        let (function, entry) = (e.load(I64, slot, 0), e.load(I32, way, offset_of!(Way, entry)));
-        let entry = e.b.ins().ireduce(I32, entry);
-        let exit = e.call_pointer(function, &[e.state, entry], Some(I32)).expect("it has a result");
+        let function = e.load(I64, pointer, 0);
+        let index = e.load(I32, entry, offset_of!(EntryRecord, entry));
+        let index = e.b.ins().ireduce(I32, index);
+        let exit = e.call_pointer(function, &[e.state, index], Some(I32)).expect("it has a result");
         let exit = e.b.ins().uextend(I64, exit);
         let (printed, len) = (e.offset(e.state, PRINTED), e.get(PRINTED_LEN));
         e.when(len, |e| print(e, printed, len));
-        let endings = e.follow(self.tables, way, offset_of!(Way, endings));
-        e.element::<Ending>(endings, exit)
+        let exits = e.follow(self.tables, entry, offset_of!(EntryRecord, exits));
+        e.element::<ExitRecord>(exits, exit)
     }
 
-    fn complete(&mut self, ending: Value, actions: &[Action]) {
+    fn complete(&mut self, exit_record: Value, actions: &[ExitAction]) {
         let e = &mut *self.e;
-        let settings = e.list(self.tables, ending, offset_of!(Ending, constants));
-        e.for_each(settings, size_of::<Setting>(), |e, setting| {
-            let [home, value] =
-                [offset_of!(Setting, home), offset_of!(Setting, value)].map(|at| e.load(I64, setting, at));
-            let home = e.b.ins().iadd(e.state, home);
-            e.store(I64, value, home, 0);
+        let constants = e.list(self.tables, exit_record, offset_of!(ExitRecord, constants));
+        e.for_each(constants, size_of::<RegConstant>(), |e, constant| {
+            let [slot, value] =
+                [offset_of!(RegConstant, slot), offset_of!(RegConstant, value)].map(|at| e.load(I64, constant, at));
+            let slot = e.b.ins().iadd(e.state, slot);
+            e.store(I64, value, slot, 0);
         });
-        let (fuel, unpaid) = (e.get(FUEL), e.load(I64, ending, offset_of!(Ending, unpaid)));
-        let paid = e.b.ins().isub(self.deadline, fuel);
-        let steps = e.b.ins().iadd(paid, unpaid);
+        let (fuel, pending_steps) = (e.get(FUEL), e.load(I64, exit_record, offset_of!(ExitRecord, pending_steps)));
+        let counted = e.b.ins().isub(self.deadline, fuel);
+        let steps = e.b.ins().iadd(counted, pending_steps);
         e.set(STEPS, steps);
-        let is_computed = e.load(I16, ending, offset_of!(Ending, is_computed));
-        let (detail, fixed) = (e.get(DETAIL), e.load(I64, ending, offset_of!(Ending, operand)));
+        let is_computed = e.load(I16, exit_record, offset_of!(ExitRecord, is_computed));
+        let (detail, fixed) = (e.get(DETAIL), e.load(I64, exit_record, offset_of!(ExitRecord, operand)));
         let operand = e.b.ins().select(is_computed, detail, fixed);
 
         let blocks: Vec<Block> = actions.iter().map(|_| e.b.create_block()).collect();
         let mut switch = Switch::new();
-        (0..).zip(&blocks).for_each(|(index, &block)| switch.set_entry(index, block));
-        let action = e.load(I16, ending, offset_of!(Ending, action));
+        for (index, &block) in (0..).zip(&blocks) {
+            switch.set_entry(index, block);
+        }
+        let action = e.load(I16, exit_record, offset_of!(ExitRecord, action));
         switch.emit(&mut e.b, action, self.search);
         for (&action, block) in actions.iter().zip(blocks) {
             self.e.b.switch_to_block(block);
-            self.act(action, operand, ending);
+            self.act(action, operand, exit_record);
         }
     }
 
-    fn act(&mut self, action: Action, operand: Value, ending: Value) {
+    fn act(&mut self, action: ExitAction, operand: Value, exit_record: Value) {
         match action {
-            Action::Search => return self.e.jump(self.search),
-            Action::Halt => return self.finish(Outcome::Halted, operand),
-            Action::Fault => return self.finish(Outcome::Fault, operand),
-            Action::Scale(space) => self.scale(space, operand),
-            Action::PrintList(space) => self.print_list(space, operand),
-            Action::Go | Action::GoAfterStore | Action::Step => {}
+            ExitAction::Search => return self.e.jump(self.search),
+            ExitAction::Halt => return self.finish(RunStatus::Halted, operand),
+            ExitAction::Fault => return self.finish(RunStatus::Fault, operand),
+            ExitAction::Scale(space) => self.scale(space, operand),
+            ExitAction::PrintList(space) => self.print_list(space, operand),
+            ExitAction::Go | ExitAction::GoAfterStore | ExitAction::Step => {}
         }
         let e = &mut *self.e;
-        let is_address = matches!(action, Action::Go | Action::GoAfterStore | Action::Step);
-        let pc = if is_address { operand } else { e.load(I32, ending, offset_of!(Ending, next)) };
+        let is_address = matches!(action, ExitAction::Go | ExitAction::GoAfterStore | ExitAction::Step);
+        let pc = if is_address { operand } else { e.load(I32, exit_record, offset_of!(ExitRecord, next)) };
         e.set(PC, pc);
-        if !matches!(action, Action::Go | Action::Step) {
+        if !matches!(action, ExitAction::Go | ExitAction::Step) {
             let epoch = e.b.use_var(self.epoch);
             let epoch = e.offset(epoch, 1);
             e.b.def_var(self.epoch, epoch);
         }
-        let barred = e.number(if action == Action::Step { self.regions } else { 0 });
-        e.b.def_var(self.barred, barred);
+        let first_allowed = e.number(if action == ExitAction::Step { self.regions } else { 0 });
+        e.b.def_var(self.first_allowed, first_allowed);
         e.jump(self.top);
     }
 
@@ -221,21 +237,22 @@ impl Driver<'_, '_> {
         self.e.b.ins().brif(is_odd, odd, &[], even, &[]);
         for (block, stop) in [even, odd].into_iter().zip(stops) {
             self.e.b.switch_to_block(block);
-            let (outcome, code, counted) = match stop {
-                Stop::Halt(code) => (Outcome::Halted, code.into(), 1),
-                Stop::Fault(fault) => (Outcome::Fault, fault_code(fault), 0),
+            let (status, code, counted) = match stop {
+                Stop::Halted(code) => (RunStatus::Halted, code.into(), 1),
+                Stop::Fault(fault) => (RunStatus::Fault, fault_code(fault), 0),
+                _ => unreachable!("an instruction can only halt or fault"),
             };
             let (steps, code) = (self.e.offset(steps, counted), self.e.number(code));
             self.e.set(STEPS, steps);
-            self.finish(outcome, code);
+            self.finish(status, code);
         }
         self.e.b.switch_to_block(within);
     }
 
-    fn finish(&mut self, outcome: Outcome, code: Value) {
+    fn finish(&mut self, status: RunStatus, code: Value) {
         self.e.set(DETAIL, code);
-        let outcome = self.e.b.ins().iconst(I32, outcome as i64);
-        self.e.b.ins().return_(&[outcome]);
+        let status = self.e.b.ins().iconst(I32, status as i64);
+        self.e.b.ins().return_(&[status]);
     }
 
     /// The addresses at which a space starts and ends, and the type of its cells.
@@ -298,11 +315,11 @@ fn print_decimal(e: &mut Emitter<'_>, buffer: Value, number: Value) {
     e.fall_into(digits);
     let (number, after) = (e.b.use_var(rest), e.b.use_var(start));
     let (higher, digit) = (e.b.ins().udiv(number, ten), e.b.ins().urem(number, ten));
-    let (character, place) = (e.offset(digit, b'0'.into()), e.b.ins().iadd_imm_s(after, -1));
-    e.store(I8, character, place, 0);
+    let (character, position) = (e.offset(digit, b'0'.into()), e.b.ins().iadd_imm_s(after, -1));
+    e.store(I8, character, position, 0);
     e.b.def_var(rest, higher);
-    e.b.def_var(start, place);
+    e.b.def_var(start, position);
     e.jump_if(higher, digits);
-    let len = e.b.ins().isub(end, place);
-    print(e, place, len);
+    let len = e.b.ins().isub(end, position);
+    print(e, position, len);
 }

@@ -6,6 +6,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{
     self as clif, AbiParam, Block, InstBuilder, MemFlagsData, StackSlotData, StackSlotKind, Type, Value, types,
 };
+use cranelift_codegen::isa::unwind::UnwindInfo;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
 use cranelift_module::{DataId, FuncId, Linkage, Module};
 use cranelift_object::ObjectModule;
@@ -15,9 +16,9 @@ use super::tables::{Bytes, List};
 
 /// What the object's own functions refer to.
 #[derive(Clone, Copy)]
-pub(super) struct Symbols {
+pub(super) struct ObjectSymbols {
     pub tables: DataId,
-    /// The address of each region, and of each part of the stepper.
+    /// The address of each region, and of each function of the stepper.
     pub functions: DataId,
     pub memcmp: FuncId,
     pub memcpy: FuncId,
@@ -37,20 +38,20 @@ pub(super) fn signature(module: &ObjectModule, params: &[clif::Type], result: Op
 pub(super) struct Emitter<'a> {
     pub b: FunctionBuilder<'a>,
     module: &'a mut ObjectModule,
-    pub symbols: Symbols,
+    pub symbols: ObjectSymbols,
     pub params: Vec<Value>,
     pub state: Value,
 }
 
 impl Emitter<'_> {
-    /// Defines a public function.
+    /// Defines a public function, and says how to unwind it.
     pub fn export(
         module: &mut ObjectModule,
-        symbols: Symbols,
+        symbols: ObjectSymbols,
         name: &str,
         signature: clif::Signature,
         body: impl FnOnce(&mut Emitter<'_>),
-    ) -> Result<(), ObjectError> {
+    ) -> Result<(FuncId, Option<UnwindInfo>), ObjectError> {
         let id = module.declare_function(name, Linkage::Export, &signature)?;
         let (mut context, mut scratch) = (module.make_context(), FunctionBuilderContext::new());
         context.func.signature = signature;
@@ -64,7 +65,9 @@ impl Emitter<'_> {
         body(&mut emitter);
         emitter.b.seal_all_blocks();
         emitter.b.finalize(config);
-        Ok(module.define_function(id, &mut context)?)
+        module.define_function(id, &mut context)?;
+        let compiled = context.compiled_code().expect("defining it has compiled it");
+        Ok((id, compiled.create_unwind_info(module.isa()).map_err(ObjectError::from_cause)?))
     }
 
     pub fn number(&mut self, number: u64) -> Value {
@@ -161,14 +164,14 @@ impl Emitter<'_> {
         self.b.switch_to_block(block);
     }
 
-    /// Goes to `block` if `cond` is not 0.
+    /// Goes to `to` if `cond` is not 0.
     pub fn jump_if(&mut self, cond: Value, to: Block) {
         let onward = self.b.create_block();
         self.b.ins().brif(cond, to, &[], onward, &[]);
         self.b.switch_to_block(onward);
     }
 
-    /// Goes to `block` if the values compare so.
+    /// Goes to `to` if the values compare so.
     pub fn jump_when(&mut self, a: Value, cond: IntCC, b: Value, to: Block) {
         let holds = self.b.ins().icmp(cond, a, b);
         self.jump_if(holds, to);

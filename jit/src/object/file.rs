@@ -2,16 +2,15 @@
 
 use cranelift_codegen::ir::types;
 use cranelift_codegen::isa;
-use cranelift_codegen::settings::{self, Configurable};
 use cranelift_module::{DataDescription, DataId, Linkage, Module};
 use cranelift_object::{ObjectBuilder, ObjectModule};
 
 use super::contents::{Embedding, ObjectError};
-use super::emit::{Emitter, Symbols, signature};
+use super::emit::{Emitter, ObjectSymbols, signature};
 use super::header::{self, Naming, Prefix};
 use super::tables::Tables;
-use super::{driver, init, stepper};
-use crate::compiler::{CompileError, Compiler};
+use super::{driver, init, stepper, unwind};
+use crate::compiler::Compiler;
 
 /// Regions start on a cache line, as they do when they are mapped.
 const CODE_ALIGNMENT: u64 = 64;
@@ -29,12 +28,16 @@ impl Embedding {
         let mut module = new_module(prefix, compiler)?;
 
         let regions = self.regions.iter().enumerate().map(|(number, (code, _))| (format!("region{number}"), code));
-        let steps = stepper.iter().enumerate().map(|(number, part)| (format!("stepper{number}"), &part.compiled));
-        let (mut addresses, mut len) = (DataDescription::new(), 0);
+        let steps =
+            stepper.iter().enumerate().map(|(number, function)| (format!("stepper{number}"), &function.compiled));
+        let mut functions = Vec::new();
+        let mut addresses = DataDescription::new();
+        let mut len = 0;
         for (name, compiled) in regions.chain(steps) {
             let signature = signature(&module, &[types::I64, types::I32], Some(types::I32));
             let id = module.declare_function(&format!("{prefix}_{name}"), Linkage::Local, &signature)?;
             module.define_function_bytes(id, CODE_ALIGNMENT, compiled.code(), &[])?;
+            functions.push((id, compiled.unwind.clone()));
             let function = module.declare_func_in_data(id, &mut addresses);
             addresses.write_function_addr(len, function);
             len += size_of::<u64>() as u32;
@@ -43,7 +46,7 @@ impl Embedding {
             let signature = signature(&module, &[types::I64, second, types::I64], Some(result));
             module.declare_function(name, Linkage::Import, &signature).map_err(ObjectError::from)
         };
-        let symbols = Symbols {
+        let symbols = ObjectSymbols {
             memcmp: import("memcmp", types::I64, types::I32)?,
             memcpy: import("memcpy", types::I64, types::I64)?,
             memset: import("memset", types::I32, types::I64)?,
@@ -51,25 +54,22 @@ impl Embedding {
             tables: define_data(&mut module, &format!("{prefix}_tables"), DataDescription::new(), &tables.bytes)?,
         };
 
-        let init = signature(&module, &[types::I64; 2], None);
-        Emitter::export(&mut module, symbols, &format!("{prefix}_init"), init, |e| init::emit(e, &self, &tables))?;
-        let run = signature(&module, &[types::I64; 4], Some(types::I32));
-        Emitter::export(&mut module, symbols, &format!("{prefix}_run"), run, |e| driver::emit(e, &self, &tables))?;
-        module.finish().emit().map_err(|error| ObjectError::Module(error.to_string()))
+        let (name, init) = (format!("{prefix}_init"), signature(&module, &[types::I64; 2], None));
+        functions.push(Emitter::export(&mut module, symbols, &name, init, |e| init::emit(e, &self, &tables))?);
+        let (name, run) = (format!("{prefix}_run"), signature(&module, &[types::I64; 4], Some(types::I32)));
+        functions.push(Emitter::export(&mut module, symbols, &name, run, |e| driver::emit(e, &self, &tables))?);
+
+        let mut product = module.finish();
+        unwind::add_tables(&mut product, &**compiler.isa(), &functions)?;
+        product.emit().map_err(ObjectError::from_cause)
     }
 }
 
 /// A module that can be linked into a shared library or a position-independent executable.
 fn new_module(prefix: &Prefix, compiler: &Compiler) -> Result<ObjectModule, ObjectError> {
-    let mut flags = settings::builder();
-    flags.enable("is_pic").map_err(|error| ObjectError::Module(error.to_string()))?;
-    let isa = isa::Builder::from_target_isa(&**compiler.isa()).finish(settings::Flags::new(flags));
-    let builder = ObjectBuilder::new(
-        isa.map_err(CompileError::from)?,
-        prefix.to_string(),
-        cranelift_module::default_libcall_names(),
-    );
-    Ok(ObjectModule::new(builder?))
+    let pic = Compiler::with_flags(&isa::Builder::from_target_isa(&**compiler.isa()), &[("is_pic", "true")])?;
+    let builder = ObjectBuilder::new(pic.isa().clone(), prefix.to_string(), cranelift_module::default_libcall_names())?;
+    Ok(ObjectModule::new(builder))
 }
 
 fn define_data(

@@ -6,14 +6,14 @@ use std::mem::offset_of;
 
 use davit_ir::{Fault, Frame, Header, Layout, MAX_REGISTERS, Role};
 
-use super::contents::{Embedding, Outcome, fault_code};
+use super::contents::{Embedding, RunStatus, fault_code};
 use super::driver::DETAIL;
 use crate::compiler::Compiler;
 
 /// How every header begins.
 pub const HEADER_START: &str = "/* A guest compiled by davit";
 
-/// What a host calls a guest and the places in it.
+/// What a host calls a guest and its addresses.
 #[derive(Clone, Copy, Debug)]
 pub struct Naming<'a> {
     /// The start of every name.
@@ -75,10 +75,10 @@ pub(super) fn text(embedding: &Embedding, naming: Naming<'_>, compiler: &Compile
         ("data", layout.memory_len.to_string()),
         ("labels", labels(naming.labels)),
         ("fields", fields(layout)),
-        ("limit", (Outcome::Limit as u8).to_string()),
-        ("halted", (Outcome::Halted as u8).to_string()),
-        ("fault", (Outcome::Fault as u8).to_string()),
-        ("uncompiled", (Outcome::Uncompiled as u8).to_string()),
+        ("limit", (RunStatus::Limit as u8).to_string()),
+        ("halted", (RunStatus::Halted as u8).to_string()),
+        ("fault", (RunStatus::Fault as u8).to_string()),
+        ("uncompiled", (RunStatus::Uncompiled as u8).to_string()),
         ("faults", faults.join(",\n")),
         ("prefix", naming.prefix.to_string()),
         ("PREFIX", naming.prefix.to_string().to_uppercase()),

@@ -15,8 +15,8 @@ pub(super) fn emit(e: &mut Emitter<'_>, embedding: &Embedding, tables: &Tables) 
         e.clear(start, stretch.len());
     }
     let data = e.address_of(e.symbols.tables);
-    let pieces = [tables.initial.start, tables.initial.end].map(|bound| e.offset(data, bound as usize));
-    e.for_each(pieces, size_of::<Bytes>(), |e, piece| _ = e.call_on_bytes(e.symbols.memcpy, data, piece));
+    let chunks = [tables.initial.start, tables.initial.end].map(|bound| e.offset(data, bound as usize));
+    e.for_each(chunks, size_of::<Bytes>(), |e, chunk| _ = e.call_on_bytes(e.symbols.memcpy, data, chunk));
     if let Some(reg) = embedding.seed {
         e.set(offset_of!(Header, regs) + reg.index() * size_of::<u64>(), e.params[1]);
     }

@@ -1,23 +1,23 @@
-//! Instructions compiled one by one, to do exactly what a region defers.
+//! Instructions compiled one by one, to do exactly what a region leaves to an interpreter.
 //!
 //! They are lowered as any region is. What a region cannot do becomes a jump to a computed "address", which hands the
-//! operand to the driver, and an [`Action`] that says what it really means.
+//! operand to the driver, and an [`ExitAction`] that says what it really means.
 
-use davit_ir::passes::{self, Context, Passes};
 use davit_ir::{
-    Address, Assume, BinOp, Block, BlockId, Edge, End, Entry, Inst, Insts, Layout, Op, Reason, Region, SpaceId, Ty,
-    Value,
+    Address, Assume, BinOp, Block, BlockId, Edge, Entry, Inst, Insts, Layout, Op, Reason, Region, SpaceId, Terminator,
+    Ty, Value,
 };
+use davit_opt::passes::{self, Context, Passes};
 use rustc_hash::FxHashMap;
 
 use crate::compiler::{CompileError, Compiled, Compiler};
 
 /// The instructions in one function.
-const PART: usize = 128;
+const INSTRUCTIONS_PER_FUNCTION: usize = 128;
 
 /// What the driver does after an exit. The *operand* is the address that the exit leaves for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Action {
+pub(super) enum ExitAction {
     /// Goes on at the operand.
     Go,
     /// The same after a store to memory, which may have changed code.
@@ -38,46 +38,58 @@ pub(super) enum Action {
 
 /// What remains to be done when an instruction has run to its end.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Sequel {
-    pub action: Action,
+pub(super) struct Continuation {
+    pub action: ExitAction,
     /// The next instruction, if the operand is something else.
     pub next: u64,
 }
 
 /// One function of the stepper. It has an entry for each of its instructions.
-pub(super) struct Part {
+pub(super) struct StepperFunction {
     pub compiled: Compiled,
-    pub sequels: FxHashMap<u64, Sequel>,
+    pub continuations: FxHashMap<u64, Continuation>,
 }
 
-pub(super) fn compile(lists: &[Vec<Block>], layout: &Layout, compiler: &Compiler) -> Result<Vec<Part>, CompileError> {
-    let part = |instructions: &[Block]| {
-        let (blocks, sequels): (Vec<Block>, FxHashMap<u64, Sequel>) =
+pub(super) fn compile(
+    lists: &[Vec<Block>],
+    layout: &Layout,
+    compiler: &Compiler,
+) -> Result<Vec<StepperFunction>, CompileError> {
+    let function = |instructions: &[Block]| {
+        let (blocks, continuations): (Vec<Block>, FxHashMap<u64, Continuation>) =
             instructions.iter().map(|block| adapt(block, layout)).unzip();
         let entry = |id| Entry { block: BlockId(id), assume: Assume::Only(Vec::new()) };
         let mut region = Region { entries: (0..blocks.len() as u32).map(entry).collect(), blocks };
         passes::optimise(&mut region, &Context { layout, passes: Passes::NONE, watched: None }, &mut |_, _| {});
-        Ok(Part { compiled: compiler.compile(&region, layout, Passes::NONE)?, sequels })
+        Ok(StepperFunction { compiled: compiler.compile(&region, layout, Passes::NONE)?, continuations })
     };
-    lists.iter().flat_map(|list| list.chunks(PART)).map(part).collect()
+    lists.iter().flat_map(|list| list.chunks(INSTRUCTIONS_PER_FUNCTION)).map(function).collect()
 }
 
-fn adapt(lifted: &Block, layout: &Layout) -> (Block, (u64, Sequel)) {
-    let (mut insts, mut places) = (Vec::new(), Vec::<Value>::new());
-    let (mut action, mut operand) = (Action::Go, None);
+/// An instruction as a block that a region can hold, with its address and what the driver must do after it.
+fn adapt(lifted: &Block, layout: &Layout) -> (Block, (u64, Continuation)) {
+    let mut insts = Vec::new();
+    // The new number of each value.
+    let mut renumbered: Vec<Value> = Vec::new();
+    let mut action = ExitAction::Go;
+    let mut operand = None;
     for &Inst { ty, op } in &lifted.insts {
-        let op = match op.map(|value| places[value.index()]) {
-            Op::Branch(_, Edge::Defer(Reason::Guess), _) => Op::Const(0),
+        let op = match op.map(|value| renumbered[value.index()]) {
+            Op::Branch(_, Edge::Deopt(Reason::Guess), _) => Op::Const(0),
             Op::Scale(space, factor) => {
-                (action, operand) = (Action::Scale(space), Some(factor));
+                (action, operand) = (ExitAction::Scale(space), Some(factor));
                 Op::Const(0)
             }
             Op::PrintList(Address { space, index }) => {
-                (action, operand) = (Action::PrintList(space), Some(index));
+                (action, operand) = (ExitAction::PrintList(space), Some(index));
                 Op::Const(0)
             }
             Op::Store(address, value) if address.space == Layout::MEMORY => {
-                action = if action == Action::Go && layout.executable_memory { Action::GoAfterStore } else { action };
+                action = if action == ExitAction::Go && layout.executable_memory {
+                    ExitAction::GoAfterStore
+                } else {
+                    action
+                };
                 let memory = layout.space(Layout::MEMORY);
                 if memory.wraps && ty != memory.cell {
                     store_bytes(&mut insts, address, value, memory.big_endian);
@@ -88,15 +100,15 @@ fn adapt(lifted: &Block, layout: &Layout) -> (Block, (u64, Sequel)) {
             }
             op => op,
         };
-        places.push(push(&mut insts, ty, op));
+        renumbered.push(push(&mut insts, ty, op));
     }
-    let (end, action, next) = match (lifted.end.map(|value| places[value.index()]), operand) {
-        (End::Halt(code), _) => (Edge::Computed(code), Action::Halt, 0),
-        (End::Jump(Edge::Leave(next)), Some(operand)) => (Edge::Computed(operand), action, next),
-        (End::Jump(edge), None) => (edge, action, 0),
+    let (end, action, next) = match (lifted.end.map(|value| renumbered[value.index()]), operand) {
+        (Terminator::Halt(code), _) => (Edge::Computed(code), ExitAction::Halt, 0),
+        (Terminator::Jump(Edge::Leave(next)), Some(operand)) => (Edge::Computed(operand), action, next),
+        (Terminator::Jump(edge), None) => (edge, action, 0),
         (end, _) => unreachable!("no lifted instruction ends with {end:?} after an operation on a whole space"),
     };
-    (Block { insts, end: End::Jump(end), ..lifted.clone() }, (lifted.pc, Sequel { action, next }))
+    (Block { insts, end: Terminator::Jump(end), ..lifted.clone() }, (lifted.pc, Continuation { action, next }))
 }
 
 /// A region leaves a store across the end of memory to the stepper, so here each byte has an index of its own.

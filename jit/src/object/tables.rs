@@ -3,16 +3,16 @@
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
-use davit_ir::{Bounds, Constants, Extent, Frame, Layout, Reason, State};
+use davit_ir::{Constants, Extent, Frame, Layout, Reason, RegisterRanges, SpaceBytes, State};
 
 use super::contents::{Embedding, fault_code};
-use super::stepper::{Action, Part, Sequel};
+use super::stepper::{Continuation, ExitAction, StepperFunction};
 use crate::compiler::Compiled;
-use crate::exits::{Exit, ExitKind};
-use crate::lower::home;
+use crate::exits::{ExitKind, ExitPoint};
+use crate::lower::slot_offset;
 
-/// The initial state is kept in pieces of this many bytes, of which those that are all 0 are left out.
-const PIECE: usize = 256;
+/// The initial state is kept in chunks of this many bytes, of which those that are all 0 are left out.
+const CHUNK: usize = 256;
 
 /// Records of one type, side by side.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
@@ -25,30 +25,30 @@ pub(super) struct List {
 /// A way to run the guest from one address: an entry of a region, or an instruction of the stepper.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
-pub(super) struct Way {
+pub(super) struct EntryRecord {
     pub pc: u32,
     /// The next one in its bucket, or 0. Regions come first.
     pub next: u32,
     pub function: u32,
     pub entry: u32,
-    pub needs: u32,
-    /// The function's first [`Ending`].
-    pub endings: u32,
+    pub min_fuel: u32,
+    /// The function's first [`ExitRecord`].
+    pub exits: u32,
     /// Its [`Requirement`]s.
     pub requires: List,
     /// The [`Bytes`] that must be in the state.
     pub sources: List,
 }
 
-/// An [`Exit`].
+/// An [`ExitPoint`].
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
-pub(super) struct Ending {
+pub(super) struct ExitRecord {
     pub operand: u64,
-    pub unpaid: i64,
-    /// The [`Setting`]s to make.
+    pub pending_steps: i64,
+    /// The [`RegConstant`]s to make.
     pub constants: List,
-    /// [`Sequel::next`].
+    /// [`Continuation::next`].
     pub next: u32,
     /// An index into [`Tables::actions`].
     pub action: u16,
@@ -59,8 +59,8 @@ pub(super) struct Ending {
 /// A register's value.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
-pub(super) struct Setting {
-    pub home: u64,
+pub(super) struct RegConstant {
+    pub slot: u64,
     pub value: u64,
 }
 
@@ -68,7 +68,7 @@ pub(super) struct Setting {
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct Requirement {
-    pub home: u64,
+    pub slot: u64,
     pub start: u64,
     pub span: u64,
     pub mask: u64,
@@ -87,10 +87,10 @@ pub(super) struct Bytes {
 #[derive(Debug, Default)]
 pub(super) struct Tables {
     pub bytes: Vec<u8>,
-    /// For each value of an address's low bits, the first [`Way`] or 0.
+    /// For each value of an address's low bits, the first [`EntryRecord`] or 0.
     pub buckets: List,
     /// The actions that occur.
-    pub actions: Vec<Action>,
+    pub actions: Vec<ExitAction>,
     /// The stretches of the state that must start as 0.
     pub cleared: Vec<Range<usize>>,
     /// The [`Bytes`] that then go there.
@@ -98,23 +98,24 @@ pub(super) struct Tables {
 }
 
 impl Tables {
-    pub fn new(embedding: &mut Embedding, stepper: &[Part]) -> Tables {
+    pub fn new(embedding: &mut Embedding, stepper: &[StepperFunction]) -> Tables {
         // No record may have the offset 0.
         let mut tables = Tables { bytes: vec![0], ..Tables::default() };
         tables.add_initial(&mut embedding.start);
-        let mut ways = Vec::new();
+        let mut entries = Vec::new();
         for (function, (compiled, cells)) in (0..).zip(&embedding.regions) {
             let sources = tables.add_sources(cells, embedding.start.layout());
-            ways.extend(tables.ways(function, compiled, sources, |_| None));
+            entries.extend(tables.add_function(function, compiled, sources, |_| None));
         }
-        for (function, Part { compiled, sequels }) in (embedding.regions.len() as u32..).zip(stepper) {
-            ways.extend(tables.ways(function, compiled, List::default(), |pc| sequels.get(&pc).copied()));
+        for (function, StepperFunction { compiled, continuations }) in (embedding.regions.len() as u32..).zip(stepper) {
+            entries
+                .extend(tables.add_function(function, compiled, List::default(), |pc| continuations.get(&pc).copied()));
         }
         // Instructions are up to four addresses apart.
-        let mut buckets = vec![0; (4 * ways.len()).next_power_of_two()];
-        for way in ways.into_iter().rev() {
-            let bucket = way.pc as usize % buckets.len();
-            buckets[bucket] = tables.add(&[Way { next: buckets[bucket], ..way }]).start;
+        let mut buckets = vec![0; (4 * entries.len()).next_power_of_two()];
+        for record in entries.into_iter().rev() {
+            let bucket = record.pc as usize % buckets.len();
+            buckets[bucket] = tables.add(&[EntryRecord { next: buckets[bucket], ..record }]).start;
         }
         tables.buckets = tables.add(&buckets);
         tables
@@ -131,14 +132,22 @@ impl Tables {
         Bytes { at: at as u32, len: values.len() as u32, values: self.add(values).start }
     }
 
-    fn add_settings(&mut self, constants: &Constants) -> List {
-        self.add(&Vec::from_iter(constants.iter().map(|&(reg, value)| Setting { home: home(reg) as u64, value })))
+    fn add_constants(&mut self, constants: &Constants) -> List {
+        self.add(&Vec::from_iter(
+            constants.iter().map(|&(reg, value)| RegConstant { slot: slot_offset(reg) as u64, value }),
+        ))
     }
 
-    fn add_requirements(&mut self, bounds: &Bounds) -> List {
+    fn add_requirements(&mut self, bounds: &RegisterRanges) -> List {
         let requirements = bounds.iter().map(|(reg, range)| {
             let ((start, span), mask) = (range.start_and_span(), range.ty().mask());
-            Requirement { home: home(reg) as u64, start, span, mask, low_bits: !u64::MAX.unbounded_shl(range.zeros()) }
+            Requirement {
+                slot: slot_offset(reg) as u64,
+                start,
+                span,
+                mask,
+                low_bits: !u64::MAX.unbounded_shl(range.zeros()),
+            }
         });
         self.add(&Vec::from_iter(requirements))
     }
@@ -153,10 +162,10 @@ impl Tables {
             }
         }
         self.cleared.push(from..frame.size);
-        let block: &[u8] = bytemuck::cast_slice(start.block_mut());
-        let pieces = (0..).step_by(PIECE).zip(block.chunks(PIECE)).filter(|(_, piece)| piece.iter().any(|&it| it != 0));
-        let pieces: Vec<Bytes> = pieces.map(|(at, piece)| self.add_bytes(at, piece)).collect();
-        self.initial = self.add(&pieces);
+        let state: &[u8] = bytemuck::cast_slice(start.words_mut(&SpaceBytes::default()));
+        let chunks = (0..).step_by(CHUNK).zip(state.chunks(CHUNK)).filter(|(_, chunk)| chunk.iter().any(|&it| it != 0));
+        let chunks: Vec<Bytes> = chunks.map(|(at, chunk)| self.add_bytes(at, chunk)).collect();
+        self.initial = self.add(&chunks);
     }
 
     fn add_sources(&mut self, cells: &[(u64, u64)], layout: &Layout) -> List {
@@ -169,41 +178,43 @@ impl Tables {
         self.add(&runs)
     }
 
-    /// Adds a function's endings, and gives its ways in. Only the stepper's instructions have a `sequel`.
-    fn ways(
+    /// Adds a function's exits, and gives its entries. Only the stepper's instructions have a `continuation`.
+    fn add_function(
         &mut self,
         function: u32,
         compiled: &Compiled,
         sources: List,
-        sequel: impl Fn(u64) -> Option<Sequel>,
-    ) -> Vec<Way> {
-        let endings: Vec<Ending> = compiled.exits.iter().map(|exit| self.ending(exit, sequel(exit.from))).collect();
-        let endings = self.add(&endings).start;
-        let ways = (0..).zip(&compiled.entries).map(|(entry, point)| {
-            let (pc, needs, requires) = (point.pc as u32, point.needs as u32, self.add_requirements(&point.requires));
-            Way { pc, next: 0, function, entry, needs, endings, requires, sources }
+        continuation: impl Fn(u64) -> Option<Continuation>,
+    ) -> Vec<EntryRecord> {
+        let exits: Vec<ExitRecord> =
+            compiled.exits.iter().map(|exit| self.exit_record(exit, continuation(exit.from))).collect();
+        let exits = self.add(&exits).start;
+        let entries = (0..).zip(&compiled.entries).map(|(entry, point)| {
+            let (pc, min_fuel, requires) =
+                (point.pc as u32, point.min_fuel as u32, self.add_requirements(&point.requires));
+            EntryRecord { pc, next: 0, function, entry, min_fuel, exits, requires, sources }
         });
-        ways.collect()
+        entries.collect()
     }
 
-    fn ending(&mut self, exit: &Exit, sequel: Option<Sequel>) -> Ending {
-        let onward = sequel.map_or(Action::Go, |sequel| sequel.action);
-        let (action, operand) = match (exit.kind, sequel) {
-            (ExitKind::Leave(pc) | ExitKind::Barred(pc), _) => (onward, Some(pc)),
+    fn exit_record(&mut self, exit: &ExitPoint, continuation: Option<Continuation>) -> ExitRecord {
+        let onward = continuation.map_or(ExitAction::Go, |continuation| continuation.action);
+        let (action, operand) = match (exit.kind, continuation) {
+            (ExitKind::Leave(pc) | ExitKind::GuardFailed(pc), _) => (onward, Some(pc)),
             (ExitKind::Computed, _) => (onward, None),
-            (_, None) => (Action::Step, Some(exit.from)),
-            (ExitKind::Defer(Reason::Fault(fault)), Some(_)) => (Action::Fault, Some(fault_code(fault))),
-            (_, Some(_)) => (Action::Search, Some(exit.from)),
+            (_, None) => (ExitAction::Step, Some(exit.from)),
+            (ExitKind::Deopt(Reason::Fault(fault)), Some(_)) => (ExitAction::Fault, Some(fault_code(fault))),
+            (_, Some(_)) => (ExitAction::Search, Some(exit.from)),
         };
         let index = self.actions.iter().position(|&known| known == action).unwrap_or_else(|| {
             self.actions.push(action);
             self.actions.len() - 1
         });
-        Ending {
+        ExitRecord {
             operand: operand.unwrap_or(0),
-            unpaid: exit.unpaid,
-            constants: self.add_settings(&exit.constants),
-            next: sequel.map_or(0, |sequel| sequel.next as u32),
+            pending_steps: exit.pending_steps,
+            constants: self.add_constants(&exit.constants),
+            next: continuation.map_or(0, |continuation| continuation.next as u32),
             action: index as u16,
             is_computed: operand.is_none().into(),
         }

@@ -1,21 +1,25 @@
 //! `davit batch`.
 
-mod progress;
+pub mod progress;
 
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use clap::Args;
-use davit_runtime::batch::{self, BatchError, Reports, Results, Shard, Summary, Wanted};
-use davit_runtime::job::{Job, Load};
+use davit_batch::batch::{self, BatchError, Reports, Results, Shard, Summary, Wanted};
+use davit_batch::job::{Job, Load};
+use davit_batch::setup::Workspace;
+use davit_batch::table::ResultTable;
 
 use self::progress::Progress;
 use super::exit::{Error, Exit, style, tell};
-use super::jobs::Jobs;
+use super::folder::{FolderOptions, left_out_clause};
+use super::format::Format;
+use super::jobs::{Jobs, is_table, tell_warnings};
 use super::options::{EngineOptions, GuestOptions, LoadOptions, MachineOptions, ResultOptions};
-use super::output::{self, NewFile, Stdout, path_between};
-use super::{figures, interrupt};
+use super::output::{self, NewFile, STDIN, Spared, Stdout, path_between};
+use super::{figures, interrupt, streams};
 
 const EXAMPLES: &str = "\
 An option that stands for a job's field is the default for jobs that lack the field.
@@ -24,18 +28,22 @@ A job without `max_steps` stops after 10^10 instructions.
 Examples:
   davit batch jobs.jsonl -o results.jsonl --resume
   davit batch submissions/ --confine submissions --max-steps 1e8 --expect '{\"regs\":{\"A\":55}}' --junit report.xml
+  davit batch jobs.csv --format csv -o results.csv
   echo '{\"program\": \"sum.fal\", \"set\": {\"R0\": 10}}' | davit batch -";
 
 /// Run many jobs on all cores, and print their results in job order
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Batch {
-    /// Files with a JSON job on each line (- is standard input), programs, and folders of programs
+    /// Files of jobs in JSON, CSV or TSV (- is standard input), programs, and folders of programs
     #[arg(required = true, value_name = "JOBS")]
     inputs: Vec<PathBuf>,
     /// Write the results to this file
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
+    /// How to write the results, whatever the file's name; a table is written when all jobs are done
+    #[arg(long, default_value = "jsonl", ignore_case = true)]
+    format: Format,
     /// Keep the results that the output already has, and run the other jobs
     #[arg(long, requires = "output")]
     resume: bool,
@@ -57,6 +65,8 @@ pub struct Batch {
     #[command(flatten)]
     load: LoadOptions,
     #[command(flatten)]
+    folders: FolderOptions,
+    #[command(flatten)]
     machine: MachineOptions,
     #[command(flatten)]
     guest: GuestOptions,
@@ -68,19 +78,31 @@ pub struct Batch {
 
 impl Batch {
     pub fn execute(self) -> Result<Exit, Error> {
-        let jobs = Jobs::open(&self.inputs)?;
+        let jobs = Jobs::open(&self.inputs, &self.folders)?;
+        self.check_formats(&jobs)?;
         self.check_outputs(&jobs)?;
         let way_back = self.record.as_deref().map(|record| path_between(output::folder_of(record), &jobs.folder));
+        let late_files = self.report_files().map(PathBuf::as_path).chain(self.table_file());
         let batch = batch::Batch {
             options: self.engine.options(),
             threads: self.engine.threads,
             defaults: self.defaults(&jobs.folder)?,
-            workspace: self.load.workspace(&jobs.folder)?,
+            workspace: Workspace {
+                warnings: (!self.quiet).then(Default::default),
+                ..self.load.workspace(&jobs.folder)?
+            },
             wanted: Wanted { failures: !self.quiet, junit: self.junit.is_some(), record: way_back.transpose()? },
-            // A thread that waits for a stream would not see the flag. Nothing is lost if Ctrl-C just ends the process.
-            interrupt: if jobs.size.is_some() { interrupt::catch() } else { Default::default() },
+            outputs: late_files.filter(|path| !output::is_dash(path)).map(Path::to_owned).collect(),
+            // Only on Unix does a thread that waits for a stream see the flag. Elsewhere Ctrl-C just ends the process.
+            interrupt: if cfg!(unix) || jobs.size.is_some() { interrupt::catch() } else { Default::default() },
+            is_live: jobs.size.is_none(),
         };
+        let mut table = ResultTable::default();
         let results = match self.results_file() {
+            _ if self.table_file().is_some() => Results::stream(&mut table, None),
+            Some(path) if output::is_special(path) && !(self.resume && path.is_file()) => {
+                Results::stream(output::open_special(path).map_err(Error::writing(path))?, self.shard)
+            }
             Some(path) => Results::file(path, self.shard, self.resume)?,
             None => Results::stream(Stdout, self.shard),
         };
@@ -100,7 +122,11 @@ impl Batch {
             Ok(summary) => summary,
             Err(error) => return self.stopped_early(error),
         };
-        self.report(&summary, &mut reports)?;
+        if let Some((path, delimiter)) = self.table_file().zip(self.format.delimiter()) {
+            NewFile::write(path, |file| table.finish(delimiter, file))?;
+        }
+        tell_warnings(&batch.workspace);
+        self.report(&summary, jobs.left_out, &mut reports)?;
         if self.stats {
             let (jobs, steps) = (figures::rate(summary.jobs, "job", time), figures::rate(summary.steps, "step", time));
             tell(format_args!("time:   {}\nspeed:  {jobs}, {steps}", figures::time(time)));
@@ -108,8 +134,38 @@ impl Batch {
         Ok(Exit::success_if(summary.failed() == 0))
     }
 
+    /// The file that takes results as they come.
     fn results_file(&self) -> Option<&Path> {
-        self.output.as_deref().filter(|path| !output::is_dash(path))
+        self.output.as_deref().filter(|path| !output::is_dash(path) && self.format == Format::Jsonl)
+    }
+
+    /// Where the results go if they are a table.
+    fn table_file(&self) -> Option<&Path> {
+        self.format.delimiter().map(|_| self.output.as_deref().unwrap_or(Path::new("-")))
+    }
+
+    /// Refuses what a table cannot do, and warns of files whose names promise another format than they get.
+    fn check_formats(&self, jobs: &Jobs) -> Result<(), Error> {
+        if self.table_file().is_some() && (self.resume || self.shard.is_some()) {
+            return Err(Error::Usage(format!(
+                "--resume and --shard work on JSON Lines, not on {}; run with --shard (0/1 for all jobs), and \
+                 `davit merge --format` makes the table",
+                self.format
+            )));
+        }
+        if let Some(record) = &self.record {
+            if jobs.files.iter().any(|path| output::is_same_file(path, record) && is_table(path)) {
+                let name = record.display();
+                return Err(Error::Usage(format!("{name} is a table, and a recording is JSON Lines; name a new file")));
+            }
+            Format::Jsonl.warn_if_misnamed(record, "a recording is never a table");
+        }
+        self.output.iter().for_each(|path| self.format.warn_if_misnamed(path, "--format chooses"));
+        self.table_file().map_or(Ok(()), NewFile::check)
+    }
+
+    fn report_files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.junit.iter().chain(&self.record)
     }
 
     fn defaults(&self, jobs_folder: &Path) -> Result<Job, Error> {
@@ -123,26 +179,33 @@ impl Batch {
         Ok(job)
     }
 
-    /// Refuses, before any work is done, outputs that cannot be written or would destroy something.
+    /// Refuses, before any work is done, outputs that cannot be written or would destroy something. The batch
+    /// itself guards the files that its jobs name.
     fn check_outputs(&self, jobs: &Jobs) -> Result<(), Error> {
         if self.resume && self.results_file().is_none() {
             return Err(Error::Usage("--resume needs a file to continue, not standard output".to_owned()));
         }
-        let outputs: Vec<_> = [&self.output, &self.junit, &self.record].into_iter().flatten().collect();
-        for (index, path) in outputs.iter().enumerate() {
-            // A recording replaces the jobs file only once it is whole, and if it has just the same jobs.
-            let may_replace_jobs = self.record.as_ref() == Some(path) && self.shard.is_none() && self.inputs.len() == 1;
-            let jobs_file = jobs.files.iter().filter(|_| !may_replace_jobs);
-            let jobs_file = jobs_file.map(|path| if output::is_dash(path) { Path::new("/dev/stdin") } else { path });
-            let others = jobs.programs.iter().chain(outputs[..index].iter().copied()).map(PathBuf::as_path);
-            jobs_file.chain(others).try_for_each(|other| output::keep_apart(path, other))?;
+        let spared = Spared::own().and(jobs.programs.iter().map(PathBuf::as_path)).and_loads(&self.guest.loads());
+        let jobs_files = jobs.files.iter().map(|path| if output::is_dash(path) { Path::new(STDIN) } else { path });
+        // A recording replaces the jobs file only once it is whole, and if it has just the same jobs.
+        if self.shard.is_some() || self.inputs.len() > 1 {
+            Spared::default().and(jobs_files.clone()).keep_apart(self.record.as_deref())?;
         }
-        [&self.junit, &self.record].into_iter().flatten().try_for_each(|path| NewFile::check(path))
+        Spared::default().and(jobs_files).keep_apart(self.output.iter().chain(&self.junit).map(PathBuf::as_path))?;
+        spared.keep_apart(self.output.iter().chain(self.report_files()).map(PathBuf::as_path))?;
+        self.report_files().try_for_each(|path| NewFile::check(path))
     }
 
     fn stopped_early(&self, error: BatchError) -> Result<Exit, Error> {
         let can_resume = self.results_file().is_some_and(Path::is_file);
         let hint = if can_resume { "; run the same command with --resume to go on" } else { "" };
+        if let Some((path, backup)) = self.results_file().map(|path| (path, batch::backup_of(path)))
+            && backup.exists()
+        {
+            let (path, backup, notice) = (path.display(), backup.display(), style::NOTICE);
+            tell(format_args!("{notice}note{notice:#}: what {path} held before is in {backup}"));
+        }
+        let hint = if self.table_file().is_some() { "; no table was written" } else { hint };
         match error {
             BatchError::Interrupted(_) => {
                 tell(format_args!("{0}{error}{0:#}{hint}", style::NOTICE));
@@ -153,10 +216,10 @@ impl Batch {
         }
     }
 
-    fn report(&self, summary: &Summary, reports: &mut Reports) -> Result<(), Error> {
+    fn report(&self, summary: &Summary, left_out: u64, reports: &mut Reports) -> Result<(), Error> {
         if !self.quiet {
-            let _ = reports.write_failures(&mut io::stderr().lock());
-            tell(progress::tally(summary));
+            let _ = reports.write_failures(&mut streams::stderr());
+            tell(progress::tally(summary, "job") + &left_out_clause(left_out));
         }
         if let Some(path) = &self.junit {
             NewFile::write(path, |file| reports.write_junit(file, &self.inputs[0].to_string_lossy(), summary))?;

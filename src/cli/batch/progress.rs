@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use davit_runtime::batch::Summary;
+use davit_batch::batch::Summary;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::cli::exit::style::{BAD, GOOD};
@@ -12,7 +12,7 @@ use crate::cli::figures::{counted, grouped};
 pub struct Progress(ProgressBar);
 
 impl Progress {
-    /// A bar over `size` bytes of jobs, or a spinner if that is not known.
+    /// A bar over `size` bytes of jobs or runs of a sweep, or a spinner if that is not known.
     pub fn new(size: Option<u64>) -> Progress {
         let (bar, template) = match size {
             Some(size) => {
@@ -27,13 +27,27 @@ impl Progress {
     }
 
     pub fn show(&self, summary: &Summary, bytes: u64) {
-        self.0.set_position(bytes);
-        self.0.set_message(format!("{}, {} failed", counted(summary.jobs, "job"), grouped(summary.failed())));
+        self.set(bytes, format!("{}, {} failed", counted(summary.jobs, "job"), grouped(summary.failed())));
+    }
+
+    pub fn set(&self, position: u64, message: String) {
+        self.0.set_position(position);
+        self.0.set_message(message);
+    }
+
+    /// Leaves what is done so far out of the estimate, as an earlier run did it.
+    pub fn start_timing(&self) {
+        self.0.reset_eta();
+    }
+
+    /// Takes the bar off the terminal while `print` writes to it.
+    pub fn suspend<T>(&self, print: impl FnOnce() -> T) -> T {
+        self.0.suspend(print)
     }
 }
 
 /// `12 jobs: 10 halted, 1 faulted, 1 in error; 2 unmet`.
-pub fn tally(summary: &Summary) -> String {
+pub fn tally(summary: &Summary, noun: &str) -> String {
     let endings = [
         (summary.halted, "halted"),
         (summary.faulted, "faulted"),
@@ -46,7 +60,7 @@ pub fn tally(summary: &Summary) -> String {
         .map(|&(count, how)| format!("{} {how}", grouped(count)))
         .collect();
     let style = if summary.failed() > 0 { BAD } else { GOOD };
-    let mut text = format!("{style}{}{style:#}", counted(summary.jobs, "job"));
+    let mut text = format!("{style}{}{style:#}", counted(summary.jobs, noun));
     if summary.kept > 0 {
         text += &format!(" ({} from an earlier run)", grouped(summary.kept));
     }

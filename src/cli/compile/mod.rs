@@ -1,5 +1,7 @@
 //! `davit compile`.
 
+mod executable;
+pub mod options;
 pub mod standalone;
 
 use std::fs;
@@ -7,14 +9,14 @@ use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
+use davit_engine::aot::{self, Bundle, Trained};
+use davit_engine::{Engine, Options};
 use davit_frontend::kit::SourceMap;
 use davit_frontend::{Config, Program};
 use davit_jit::object::{HEADER_START, Naming, Prefix};
 use davit_jit::{Compiler, Platform};
-use davit_runtime::ahead::{self, Bundle, Trained};
-use davit_runtime::engine::{Engine, Options};
 
-use super::ahead::{Cpu, TrainingOptions};
+use self::options::{TargetCpu, TrainingOptions};
 use super::exit::{Error, Exit};
 use super::options::{LoadOptions, MachineOptions};
 use super::output::{self, NewFile, Spared};
@@ -43,7 +45,7 @@ pub struct Compile {
     target: Option<Platform>,
     /// The processors that it must run on [default: host for an executable, baseline for an object]
     #[arg(long, value_enum, value_name = "CPU")]
-    target_cpu: Option<Cpu>,
+    target_cpu: Option<TargetCpu>,
     /// Leave out the source text and labels
     #[arg(long)]
     strip: bool,
@@ -75,40 +77,39 @@ fn prefix(text: &str) -> Result<Prefix, String> {
 }
 
 impl Compile {
-    pub fn execute(self) -> Result<Exit, Error> {
+    pub fn execute(mut self) -> Result<Exit, Error> {
         if output::is_dash(&self.output) && io::stdout().is_terminal() {
             return Err(Error::Usage("machine code is not for a terminal; name a file with -o".into()));
         }
         let platform = self.target.clone().unwrap_or(Platform::HOST);
         let (cpu, header) = match self.emit {
-            Emit::Exe => self.check_executable(&platform).map(|()| (Cpu::Host, None))?,
-            Emit::Obj => (Cpu::Baseline, Some(self.header_path()?)),
+            Emit::Exe => {
+                self.check_executable(&platform)?;
+                self.output = executable::path(&self.output, &platform);
+                (TargetCpu::Host, None)
+            }
+            Emit::Obj => (TargetCpu::Baseline, Some(self.header_path()?)),
         };
         let compiler = self.target_cpu.unwrap_or(cpu).compiler(&platform)?;
         let program = self.load.program(&self.program)?;
         let outputs = header.as_deref().into_iter().chain([&*self.output]);
-        Spared::program(Some(&self.program), &program.map).and_loads(self.training.loads()).check(outputs)?;
+        Spared::program(Some(&self.program), &program.map).and_loads(&self.training.loads()).check(outputs)?;
 
         let trained = self.training.train(&program, &self.load, &self.machine, Options::new(Engine::Auto))?;
         let program = if self.strip { Program { map: SourceMap::default(), ..program } } else { program };
         match header {
             Some(header) => self.write_object(&header, &program, &trained, &compiler)?,
             None => {
-                let bytes = ahead::executable(&Bundle::new(&trained, program.map, &compiler)?)?;
+                let bytes = aot::executable(&Bundle::new(&trained, program.map, &compiler))?;
                 NewFile::write(&self.output, |file| file.write_all(&bytes))?;
-                make_executable(&self.output).map_err(Error::writing(&self.output))?;
+                executable::allow_running(&self.output).map_err(Error::writing(&self.output))?;
             }
         }
         Ok(Exit::Success)
     }
 
     fn check_executable(&self, platform: &Platform) -> Result<(), Error> {
-        if !platform.is_host() {
-            let host = Platform::HOST;
-            return Err(Error::Usage(format!(
-                "an executable holds a copy of davit, which is for {host}; use `--emit obj` for {platform}"
-            )));
-        }
+        executable::check_platform(platform, &Platform::HOST)?;
         if self.header.is_some() || self.name.is_some() {
             return Err(Error::Usage("--header and --name go with --emit obj".into()));
         }
@@ -137,11 +138,11 @@ impl Compile {
     ) -> Result<(), Error> {
         let stem = self.output.file_stem().unwrap_or_default().to_string_lossy();
         let prefix = &self.name.clone().unwrap_or_else(|| Prefix::like(&stem));
-        let (embedding, labels) = (trained.embedding(compiler)?, Vec::from_iter(program.map.labels()));
+        let (embedding, labels) = (trained.embedding(compiler), Vec::from_iter(program.map.labels()));
         let naming = Naming {
             prefix,
-            machine: program.machine.name,
-            settings: &describe(&trained.target().config),
+            machine: program.machine.name(),
+            settings: &describe(&trained.module().config),
             labels: &labels,
         };
         let (header, object) = (embedding.header(naming, compiler), embedding.object(prefix, compiler)?);
@@ -157,15 +158,4 @@ fn describe(config: &Config) -> String {
     let dialects = values::DIALECTS.iter().filter(|&&(_, dialect)| dialect == config.dialect);
     let clock = config.steps_per_ms.map(|steps| format!(", {steps} steps a millisecond")).unwrap_or_default();
     format!("{} dialect{clock}", dialects.map(|&(name, _)| name).collect::<String>())
-}
-
-/// Lets those run a file who may read it.
-fn make_executable(path: &Path) -> io::Result<()> {
-    #[cfg(unix)]
-    if !output::is_dash(path) && path.is_file() {
-        use std::os::unix::fs::PermissionsExt;
-        let mode = path.metadata()?.permissions().mode();
-        fs::set_permissions(path, fs::Permissions::from_mode(mode | (mode & 0o444) >> 2))?;
-    }
-    Ok(())
 }

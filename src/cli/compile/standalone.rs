@@ -3,13 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use clap::Parser;
+use davit_batch::job::{self, Job};
+use davit_batch::setup::Workspace;
+use davit_engine::aot;
 use davit_frontend::Config;
-use davit_runtime::ahead;
-use davit_runtime::job::{self, Job};
-use davit_runtime::setup::Workspace;
 
 use crate::cli::exit::{Error, Exit};
 use crate::cli::options::{EngineOptions, MachineOptions};
+use crate::cli::output::Spared;
 use crate::cli::run::session::RunOptions;
 use crate::cli::values;
 
@@ -22,7 +23,7 @@ Exit status: 0 success, 1 another exit code, 2 bad usage or input, 3 a guest fau
 #[command(name = "davit", version, after_help = AFTER_HELP, args_override_self = true, max_term_width = 120)]
 pub struct Standalone {
     /// A script may give an executable what it gives `run`, as long as that is true of the program.
-    #[arg(short, long, hide = true, value_parser = values::machine())]
+    #[arg(short, long, hide = true, value_parser = values::machine(), ignore_case = true)]
     machine: Option<String>,
     #[arg(short, long, hide = true, value_parser = values::number::<u64>)]
     base: Option<u64>,
@@ -41,20 +42,22 @@ impl Standalone {
     pub fn execute(self) -> Result<Exit, Error> {
         let job = self.run.apply(self.settings.apply(Job::default()));
         let start = || {
-            let bundle = ahead::own_bundle()?;
+            let bundle = aot::own_bundle()?;
             let config = self.config(&job, bundle.config);
             let (program, cache) = bundle.load(config, self.engine.options())?;
             let (machine, base) = (program.machine, program.image.base);
-            let has_base = machine.syntax.highest_base().is_some();
-            if self.machine.as_ref().is_some_and(|it| it != machine.name)
+            let has_base = machine.syntax().highest_base().is_some();
+            if self.machine.as_ref().is_some_and(|it| it != machine.name())
                 || has_base && self.base.unwrap_or(base) != base
             {
-                return Err(Error::Usage(format!("this is a program for {} at address {base}", machine.name)));
+                return Err(Error::Usage(format!("this is a program for {} at address {base}", machine.name())));
             }
-            Ok((program, Workspace::new(Path::new(""), self.confine.as_deref())?.guest(cache, &job)?))
+            let workspace = Workspace::new(Path::new(""), self.confine.as_deref())?;
+            Ok(davit::unstable::program(program, cache, workspace).guest_for(&job)?)
         };
-        let (program, guest) = start().map_err(|error| self.run.refuse(&job, error))?;
-        self.run.run(guest, &job, None, &program.map)
+        let guest = start().map_err(|error| self.run.refuse(&job, error))?;
+        let spared = Spared::program(None, guest.program().source_map());
+        self.run.run(guest, &job, spared.and_loads(job.load.as_deref().unwrap_or_default()))
     }
 
     fn config(&self, job: &Job, compiled: Config) -> Config {

@@ -2,7 +2,6 @@
 
 use std::io::{self, BufRead, BufReader, IsTerminal};
 
-use davit_frontend::kit::text;
 use rustyline::completion::Completer;
 use rustyline::error::ReadlineError;
 use rustyline::highlight::Highlighter;
@@ -12,6 +11,8 @@ use rustyline::validate::Validator;
 use rustyline::{CompletionType, Config, Context, Editor, Helper};
 
 use super::commands::COMMANDS;
+use crate::cli::streams;
+use crate::cli::text;
 
 const PROMPT: &str = "(davit) ";
 
@@ -24,7 +25,7 @@ impl Console {
     /// `names` are what arguments complete to.
     pub fn open(names: Vec<String>) -> io::Result<Console> {
         if !io::stdin().is_terminal() {
-            return Ok(Console::Pipe(Box::new(BufReader::new(text::decoding_reader(io::stdin())))));
+            return Ok(Console::Pipe(Box::new(BufReader::new(text::decoding_reader(streams::stdin()?)))));
         }
         let config = Config::builder().auto_add_history(true).completion_type(CompletionType::List).build();
         let history = MemHistory::with_config(&config);

@@ -2,44 +2,46 @@
 
 mod commands;
 mod console;
-mod debugger;
 mod names;
 mod refusal;
 mod session;
-mod stops;
-mod timeline;
+mod target;
 mod view;
 
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use davit_runtime::batch::Printable;
-use davit_runtime::job::Job;
-use davit_runtime::{report, setup};
+use davit::Job;
 
 use self::commands::{COMMANDS, Command};
 use self::console::Console;
-use self::debugger::{Debugger, Pause};
 use self::refusal::Refusal;
 use self::session::Session;
+use self::target::Target;
+use super::chosen::Chosen;
 use super::exit::style::{BAD, DIM};
 use super::exit::{Error, Exit, tell};
 use super::interrupt;
 use super::options::{EngineOptions, GuestOptions, LoadOptions, MachineOptions};
-use super::output::{self, Spared};
+use super::output;
+use super::text::Printable;
 
 const EXAMPLES: &str = "\
 Examples:
   davit debug sort.fal --set R0=100
+  davit debug tests.jsonl --id empty-list
   printf 'break swap\\ncontinue\\nback 3\\nregs\\n' | davit debug sort.fal";
 
 /// Step a program forwards and back, stop it and look inside
 #[derive(Debug, Args)]
 #[command(after_help = format!("Commands, from a terminal or a pipe:\n{}\n\n{EXAMPLES}", commands::help(COMMANDS)))]
 pub struct DebugCommand {
-    /// A source file or an image
+    /// A source file, an image or a jobs file
     program: PathBuf,
+    /// Which job of a jobs file
+    #[arg(long, help_heading = "Program")]
+    id: Option<String>,
     #[command(flatten)]
     load: LoadOptions,
     #[command(flatten)]
@@ -55,28 +57,25 @@ impl DebugCommand {
         if output::is_dash(&self.program) {
             return Err(Error::Usage("commands come from standard input, so the program cannot".to_owned()));
         }
-        let job = self.guest.apply(self.machine.apply(self.load.apply(Job::default())));
-        let program = self.load.program(&self.program)?;
-        let cache = setup::code_cache(&program, &job, self.engine.options())?;
-        let guest = self.load.workspace(Path::new(""))?.guest(cache, &job)?;
+        let options = self.guest.apply(self.machine.apply(self.load.apply(Job::default())));
+        let chosen = Chosen::strictly(&self.program, self.id.as_deref(), options)?;
+        let program = chosen.open(&self.load, self.engine.configure(self.load.loader(&chosen.job)))?;
+        let guest = program.guest_for(&chosen.job)?;
 
-        let labels = program.map.labels().map(|(name, _)| name).filter(|name| !name.contains(char::is_control));
-        let names = labels.chain(report::registers(guest.state()).map(|(name, _)| name)).map(str::to_owned).collect();
-        let console = Console::open(names).map_err(reading_commands)?;
-        let debugger = Debugger::new(guest, job.max_steps, interrupt::catch());
+        let map = program.source_map();
+        let labels = map.labels().map(|(name, _)| name).filter(|name| !name.contains(char::is_control));
+        let names = labels.chain(program.hardware().registers.iter().map(|register| register.name));
+        let console = Console::open(names.map(str::to_owned).collect()).map_err(reading_commands)?;
+        let target = Target::new(guest, chosen.job.max_steps, interrupt::catch_in_dialogue());
         if console.is_terminal() {
-            show(vec![format!(
-                "{DIM}Debugging a {} program. `help` lists the commands.{DIM:#}",
-                program.machine.name
-            )])?;
+            show(vec![format!("{DIM}Debugging a {} program. `help` lists the commands.{DIM:#}", program.machine())])?;
         }
-        let spared = Spared::program(Some(&self.program), &program.map).and_loads(&self.guest.load);
-        converse(Session { debugger, map: &program.map, spared }, console).map(|()| Exit::Success)
+        converse(Session { target, spared: chosen.spared(&self.load, map) }, console).map(|()| Exit::Success)
     }
 }
 
-fn converse(mut session: Session<'_>, mut console: Console) -> Result<(), Error> {
-    show(session.view().pause(Pause::Arrived, None))?;
+fn converse(mut session: Session, mut console: Console) -> Result<(), Error> {
+    show(session.view().pause(None, None))?;
     let mut repeatable = String::new();
     while let Some(typed) = console.read().map_err(reading_commands)? {
         let line = if typed.trim().is_empty() { std::mem::take(&mut repeatable) } else { typed.trim().to_owned() };

@@ -1,11 +1,10 @@
 //! What the user's words mean: numbers, labels, registers and places in the code.
 
-use davit_frontend::kit::{SourceMap, did_you_mean};
-use davit_ir::{Reg, Role};
-use davit_runtime::guest::Guest;
+use davit::{Guest, Register, SourceMap};
 
 use super::refusal::Refusal;
-use crate::cli::values;
+use crate::cli::text::did_you_mean;
+use crate::cli::values::address;
 
 #[derive(Clone, Copy)]
 pub struct Names<'a> {
@@ -14,13 +13,9 @@ pub struct Names<'a> {
 }
 
 impl Names<'_> {
-    /// The register with this name, in any case. A label hides it, unless `$` comes first.
-    pub fn register(&self, word: &str) -> Option<Reg> {
-        let (layout, name) = (self.guest.state().layout(), self.unhidden(word)?);
-        layout.regs().find(|&reg| {
-            let register = layout.register(reg);
-            register.role != Role::Hidden && register.name.eq_ignore_ascii_case(name)
-        })
+    /// The register with this name or second name, in any case. A label hides it, unless `$` comes first.
+    pub fn register(&self, word: &str) -> Option<Register> {
+        self.guest.program().hardware().register(self.unhidden(word)?)
     }
 
     pub fn is_pc(&self, word: &str) -> bool {
@@ -35,29 +30,12 @@ impl Names<'_> {
     pub fn value(&self, word: &str) -> Result<i64, Refusal> {
         let bracketed = word.strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
         let sum = bracketed.or(word.strip_prefix('*')).unwrap_or(word);
-        // Some machines allow signs in labels.
-        if let Some(value) = self.term(sum) {
-            return Ok(value);
-        }
-        let starts = sum.match_indices(['+', '-']).map(|(index, _)| index).filter(|&index| index > 0);
-        let bounds: Vec<_> = [0].into_iter().chain(starts).chain([sum.len()]).collect();
-        bounds.windows(2).try_fold(0i64, |total, bounds| {
-            let signed = &sum[bounds[0]..bounds[1]];
-            let name = signed.strip_prefix(['+', '-']).unwrap_or(signed);
-            let term = self.term(name).ok_or_else(|| self.unknown(if name.is_empty() { word } else { name }))?;
-            Ok(if signed.starts_with('-') { total.wrapping_sub(term) } else { total.wrapping_add(term) })
-        })
+        // A sum wraps, as it would in the guest.
+        address::sum(sum, |word| self.term(word)).map(|value| value as i64).map_err(|word| self.unknown(word))
     }
 
     fn term(&self, word: &str) -> Option<i64> {
-        let state = self.guest.state();
-        (values::number(word).ok())
-            // Some machines write a label with a mark before it.
-            .or_else(|| {
-                [word, word.trim_start_matches([':', '#'])].into_iter().find_map(|it| Some(self.map.label(it)? as i64))
-            })
-            .or_else(|| self.register(word).map(|reg| state.reg(reg)))
-            .or_else(|| self.is_pc(word).then_some(state.pc() as i64))
+        address::label(word, |name| self.map.label(name)).or_else(|| self.guest.register(self.unhidden(word)?))
     }
 
     fn unknown(&self, name: &str) -> Refusal {
@@ -80,9 +58,9 @@ impl Names<'_> {
 
     /// An address at which there can be an instruction.
     pub fn code_address(&self, word: &str) -> Result<u64, Refusal> {
-        let (address, target) = (self.address(word)?, self.guest.target());
-        let instruction = target.machine.hardware.describe(self.guest.state(), &target.config, address);
-        instruction.map(|_| address).ok_or_else(|| Refusal::NoCode(target.machine.syntax.address(address)))
+        let address = self.address(word)?;
+        let no_code = || Refusal::NoCode(self.guest.program().format_address(address));
+        self.guest.instruction(address).map(|_| address).ok_or_else(no_code)
     }
 
     /// The file and number, if `word` names a line. In a program with no source a number is an address.

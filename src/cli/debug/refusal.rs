@@ -1,8 +1,5 @@
 //! Why a debugger's command was not carried out. The session goes on.
 
-use davit_frontend::SetupError;
-use davit_runtime::guest::MemoryError;
-
 use crate::cli::exit::Error;
 
 #[derive(Debug, thiserror::Error)]
@@ -34,9 +31,7 @@ pub enum Refusal {
     #[error("the guest is at its start")]
     AtStart,
     #[error(transparent)]
-    Register(#[from] SetupError),
-    #[error(transparent)]
-    Memory(#[from] MemoryError),
+    Guest(#[from] davit::Error),
     #[error(transparent)]
     Other(Box<Error>),
 }

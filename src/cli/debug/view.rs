@@ -1,19 +1,12 @@
 //! What the debugger shows. Each function gives lines, with styles.
 
-use davit_frontend::EventKind;
-use davit_frontend::kit::{SourceLine, SourceMap};
-use davit_ir::Stop;
-use davit_runtime::batch::Printable;
-use davit_runtime::guest::{End, Guest};
-use davit_runtime::job::Job;
-use davit_runtime::report::{self, Output};
+use davit::{Guest, Job, Snapshot, SourceLine, SourceMap, Stop, StopPoint};
 
-use super::debugger::Pause;
-use super::stops::{Point, Stops};
+use crate::cli::changes;
 use crate::cli::exit::style::{BAD, DIM, GOOD, MARGIN, NOTICE};
 use crate::cli::figures::grouped;
-use crate::cli::inspect::changes::{self, Sample};
 use crate::cli::run::summary;
+use crate::cli::text::Printable;
 
 /// The lines that `list` shows on each side.
 const CONTEXT: usize = 5;
@@ -24,56 +17,44 @@ const WIDTH: usize = 100;
 pub struct View<'a> {
     pub guest: &'a Guest,
     pub map: &'a SourceMap,
-    pub stops: &'a Stops,
-}
-
-/// What the guest did, as in "the guest ...".
-pub fn ending(end: End) -> String {
-    match end {
-        End::Stop(Stop::Halt(code)) => format!("halted with exit code {code}"),
-        End::Stop(Stop::Fault(fault)) => format!("faulted with {fault}"),
-        End::Limit => "reached the step limit".to_owned(),
-    }
 }
 
 impl View<'_> {
     /// Why and where the guest has stopped, what it will run next, and what has changed since `before`.
-    pub fn pause(&self, pause: Pause, before: Option<&Sample>) -> Vec<String> {
-        let (state, target) = (self.guest.state(), self.guest.target());
-        let reason = match pause {
-            Pause::Arrived => None,
-            Pause::Interrupted => Some((NOTICE, "interrupted".to_owned())),
-            Pause::Ended(end @ End::Stop(Stop::Halt(0))) => Some((GOOD, ending(end))),
-            Pause::Ended(end @ End::Stop(Stop::Fault(_))) => Some((BAD, ending(end))),
-            Pause::Ended(end) => Some((NOTICE, ending(end))),
-            Pause::Point(number) => Some(match self.stops.all()[&number] {
-                Point::Break(_) => (NOTICE, format!("breakpoint {number}")),
-                _ => (NOTICE, self.point(number)),
-            }),
-        };
+    pub fn pause(&self, stop: Option<Stop>, before: Option<&Snapshot>) -> Vec<String> {
+        let pc = self.pc();
+        let reason = stop.map(|stop| match (stop, self.guest.hit()) {
+            (Stop::Halted(0), _) => (GOOD, stop.to_string()),
+            (Stop::Fault(_), _) => (BAD, stop.to_string()),
+            (Stop::Interrupted, _) => (NOTICE, "interrupted".to_owned()),
+            (Stop::Breakpoint, Some(number)) => (NOTICE, format!("breakpoint {number}")),
+            (Stop::Watchpoint, Some(number)) => (NOTICE, self.point(number).unwrap_or_default()),
+            _ => (NOTICE, stop.to_string()),
+        });
         let reason = reason.map(|(style, text)| format!("{style}{text}{style:#}, ")).unwrap_or_default();
-        let mut lines = vec![format!("{reason}step {} at {}", grouped(state.steps()), self.place(state.pc()))];
-        let location = self.map.locate(state.pc());
+        let mut lines = vec![format!("{reason}step {} at {}", grouped(self.guest.steps()), self.place(pc))];
+        let location = self.map.locate(pc);
         lines.extend(location.iter().map(|location| self.source_line(location.line)));
         // The line does not say which instruction is next if it made several, or if the guest has changed its code.
-        let now = self.describe(state.pc());
+        let now = self.guest.instruction(pc);
         let is_plain = location.is_some_and(|location| {
-            let as_loaded = target.machine.hardware.describe(&target.boot(0), &target.config, state.pc());
-            location.in_macro.is_none() && location.addresses.start == state.pc() && as_loaded == now
+            let as_loaded = self.guest.program().guest().instruction(pc);
+            location.in_macro.is_none() && location.addresses.start == pc && as_loaded == now
         });
         if !is_plain {
             lines.extend(now.map(|(text, _)| format!("        {MARGIN}={MARGIN:#} {text}")));
         }
-        if self.guest.due_events().any(|kind| matches!(kind, EventKind::Irq(_))) {
+        if self.guest.is_interrupt_due() {
             lines.push(format!("        {MARGIN}={MARGIN:#} an interrupt comes first"));
         }
         lines.extend(before.into_iter().flat_map(|before| self.changes(before)));
         lines
     }
 
-    pub fn changes(&self, before: &Sample) -> Vec<String> {
+    pub fn changes(&self, before: &Snapshot) -> Vec<String> {
         let mut rows: Vec<String> = Vec::new();
-        for change in before.changes(self.guest.target(), self.guest.state(), true) {
+        let changes = self.guest.changes_since(before).unwrap_or_default();
+        for change in changes::describe(self.guest, &changes, true) {
             match rows.last_mut().filter(|row| row.len() + change.len() < WIDTH - "  changed:   ".len()) {
                 Some(row) => *row += &format!("  {change}"),
                 None => rows.push(change),
@@ -84,30 +65,24 @@ impl View<'_> {
     }
 
     /// A breakpoint with its places, or a watchpoint with its value.
-    pub fn point(&self, number: u64) -> String {
-        let state = self.guest.state();
-        match &self.stops.all()[&number] {
-            Point::Break(addresses) => {
+    pub fn point(&self, number: u64) -> Option<String> {
+        Some(match self.guest.stop_points().find(|&(its_number, _)| its_number == number)?.1 {
+            StopPoint::Code(addresses) => {
                 let places: Vec<_> = addresses.iter().map(|&address| self.place(address)).collect();
                 format!("breakpoint {number} at {}", places.join("; "))
             }
-            Point::Memory(cells) => {
-                format!("watchpoint {number}: {}", changes::contents(self.guest.target(), state, cells.clone()))
+            StopPoint::Memory(cells) => {
+                format!("watchpoint {number}: {}", changes::contents(self.guest, cells.clone()))
             }
-            Point::Register(reg) => {
-                format!("watchpoint {number}: {}={}", state.layout().register(*reg).name, state.reg(*reg))
-            }
-        }
+            StopPoint::Register(name) => format!("watchpoint {number}: {name}={}", self.guest.register(name)?),
+            _ => format!("watchpoint {number}"),
+        })
     }
 
     pub fn registers(&self) -> Vec<String> {
-        let (state, outcome) =
-            (self.guest.state(), report::outcome(self.guest, &Job::default(), None, Output::default()));
-        let position = format!(
-            "  {DIM}pc ={DIM:#} {}  {DIM}steps ={DIM:#} {}",
-            summary::place(self.guest, state.pc(), self.map),
-            state.steps()
-        );
+        let outcome = self.guest.outcome(&Job::default(), &[]);
+        let place = summary::place(self.guest.program(), self.pc());
+        let position = format!("  {DIM}pc ={DIM:#} {place}  {DIM}steps ={DIM:#} {}", outcome.steps);
         [position].into_iter().chain(summary::registers(&outcome)).chain(summary::stack(&outcome)).collect()
     }
 
@@ -116,11 +91,11 @@ impl View<'_> {
         if let Some(location) = self.map.locate(address) {
             return self.source_around(location.line);
         }
-        let first = self.describe(address).map(|instruction| (address, instruction));
-        let instructions = std::iter::successors(first, |&(_, (_, next))| Some((next, self.describe(next)?)));
+        let first = self.guest.instruction(address).map(|instruction| (address, instruction));
+        let instructions = std::iter::successors(first, |&(_, (_, next))| Some((next, self.guest.instruction(next)?)));
         let line = |(address, (text, _)): (u64, (String, u64))| {
-            let marks = marks(self.stops.breakpoint_at(address).is_some(), address == self.guest.state().pc());
-            format!("{marks}{MARGIN}{:>6} |{MARGIN:#} {text}", self.guest.target().machine.syntax.address(address))
+            let marks = marks(self.breakpoints().any(|at| at == address), address == self.pc());
+            format!("{marks}{MARGIN}{:>6} |{MARGIN:#} {text}", self.guest.program().format_address(address))
         };
         instructions.take(2 * CONTEXT + 1).map(line).collect()
     }
@@ -136,18 +111,26 @@ impl View<'_> {
     fn source_line(&self, line: SourceLine<'_>) -> String {
         let is_on_line =
             |address| self.map.locate(address).is_some_and(|at| at.line == line || at.in_macro == Some(line));
-        let marks = marks(self.stops.for_engine().0.into_iter().any(is_on_line), is_on_line(self.guest.state().pc()));
+        let marks = marks(self.breakpoints().any(is_on_line), is_on_line(self.pc()));
         let text: String = line.text.trim_end().chars().take(2 * WIDTH).collect();
         format!("{marks}{MARGIN}{:4} |{MARGIN:#} {}", line.number, Printable(&text))
     }
 
     fn place(&self, address: u64) -> String {
-        summary::place_and_line(self.guest, address, self.map)
+        summary::place_and_line(self.guest.program(), address)
     }
 
-    fn describe(&self, address: u64) -> Option<(String, u64)> {
-        let target = self.guest.target();
-        target.machine.hardware.describe(self.guest.state(), &target.config, address)
+    fn pc(&self) -> u64 {
+        self.guest.pc() as u64
+    }
+
+    /// The addresses that have a breakpoint.
+    fn breakpoints(&self) -> impl Iterator<Item = u64> {
+        let addresses = self.guest.stop_points().flat_map(|(_, point)| match point {
+            StopPoint::Code(addresses) => &addresses[..],
+            _ => &[],
+        });
+        addresses.copied()
     }
 }
 

@@ -2,19 +2,21 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use davit_ir::plan::{Profile, Site};
+use davit_opt::form::{EdgeProfile, Site};
 
-use super::names::Names;
+use super::names::GuestNames;
 
 /// Below this count, a branch's edges come from reading the program more than from running it.
 const LEAST_MEASURED: u64 = 100;
 
-/// Graphviz refuses very long strings, so a long block is shown as several.
+/// Graphviz refuses a string of more than 16,384 bytes. So a long block is shown as several, of at most so many
+/// instructions and a heading, and a row is cut at so many bytes.
 const MAX_BLOCK: usize = 64;
+const MAX_ROW: usize = 240;
 
-pub fn graph(profile: &Profile, names: &Names<'_>) -> String {
+pub fn graph(profile: &EdgeProfile, names: &GuestNames<'_>) -> String {
     let sites: BTreeMap<u64, &Site> = profile.sites().iter().map(|site| (site.pc(), site)).collect();
-    let mut arrivals: BTreeMap<u64, usize> = BTreeMap::from([(names.target.image.base, 1)]);
+    let mut arrivals: BTreeMap<u64, usize> = BTreeMap::from([(names.module.image.entry(), 1)]);
     sites.values().flat_map(|site| site.successors()).for_each(|(to, _)| *arrivals.entry(to).or_default() += 1);
     let falls_to = |site: &Site| match site.successors().collect::<Vec<_>>()[..] {
         [(to, _)] if to > site.pc() && arrivals[&to] == 1 && names.label(to).is_none() => sites.get(&to).copied(),
@@ -31,8 +33,8 @@ pub fn graph(profile: &Profile, names: &Names<'_>) -> String {
         shown.extend(block.iter().map(|site| site.pc()));
         let heading = names.label(first).map(|label| format!("{label}:"));
         let rows = block.iter().map(|site| format!("{}  {}", names.address(site.pc()), names.instruction(site.pc())));
-        let label: String = heading.into_iter().chain(rows).map(|row| escape(&row) + "\\l").collect();
-        let style = if first == names.target.image.base { ", peripheries=2" } else { "" };
+        let label: String = heading.into_iter().chain(rows).map(|row| label_row(&row)).collect();
+        let style = if first == names.module.image.entry() { ", peripheries=2" } else { "" };
         lines.push(format!("  n{first} [label=\"{label}\"{style}];"));
         lines.extend(edges(first, block[block.len() - 1]));
     }
@@ -50,7 +52,19 @@ fn edges(first: u64, last: &Site) -> Vec<String> {
     successors.iter().map(edge).collect()
 }
 
-/// Text inside a quoted label, where Graphviz expands both backslash escapes and HTML entities.
-fn escape(text: &str) -> String {
-    text.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;")
+/// One left-aligned row of a quoted label, in which Graphviz expands both backslash escapes and HTML entities.
+fn label_row(text: &str) -> String {
+    let mut row = String::new();
+    for character in text.chars() {
+        if row.len() >= MAX_ROW {
+            row.push('…');
+            break;
+        }
+        match character {
+            '\\' | '"' => row.extend(['\\', character]),
+            '&' => row.push_str("&amp;"),
+            _ => row.push(character),
+        }
+    }
+    row + "\\l"
 }

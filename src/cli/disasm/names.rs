@@ -1,26 +1,26 @@
 //! What a listing calls the guest's addresses and instructions.
 
+use davit_batch::batch::Printable;
+use davit_engine::Module;
 use davit_frontend::kit::SourceMap;
 use davit_ir::State;
-use davit_runtime::batch::Printable;
-use davit_runtime::engine::Target;
 
 /// The most characters of a source line that are shown.
 const MAX_LINE: usize = 100;
 
-pub struct Names<'a> {
-    pub target: &'a Target,
+pub struct GuestNames<'a> {
+    pub module: &'a Module,
     map: &'a SourceMap,
     start: State,
 }
 
-impl<'a> Names<'a> {
-    pub fn new(target: &'a Target, map: &'a SourceMap) -> Names<'a> {
-        Names { target, map, start: target.boot(0) }
+impl<'a> GuestNames<'a> {
+    pub fn new(module: &'a Module, map: &'a SourceMap) -> GuestNames<'a> {
+        GuestNames { module, map, start: module.boot(0) }
     }
 
     pub fn address(&self, pc: u64) -> String {
-        self.target.machine.syntax.address(pc)
+        self.module.machine.syntax().address(pc)
     }
 
     /// The label that is exactly at `pc`.
@@ -29,7 +29,7 @@ impl<'a> Names<'a> {
     }
 
     /// An address with the nearest label: `0x0010 <loop+4>`.
-    pub fn place(&self, pc: u64) -> String {
+    pub fn labelled(&self, pc: u64) -> String {
         match self.map.nearest_label(pc).filter(|_| self.map.locate(pc).is_some()) {
             Some((label, 0)) => format!("{} <{}>", self.address(pc), Printable(label)),
             Some((label, offset)) => format!("{} <{}+{offset}>", self.address(pc), Printable(label)),
@@ -39,7 +39,7 @@ impl<'a> Names<'a> {
 
     /// The instruction that the image has at `pc`.
     pub fn instruction(&self, pc: u64) -> String {
-        let described = self.target.machine.hardware.describe(&self.start, &self.target.config, pc);
+        let described = self.module.machine.hardware().describe(&self.start, &self.module.config, pc);
         described.map_or_else(|| "(outside the program)".to_owned(), |(text, _)| text)
     }
 

@@ -2,11 +2,12 @@
 
 use std::fmt::Display;
 
-use davit_ir::{Reg, Region};
-use davit_jit::{Exit, ExitKind, HostLine, list_x86_64};
-use davit_runtime::engine::{Explanation, Precompiled, Translation};
+use davit_engine::aot::Precompiled;
+use davit_engine::{Explanation, Translation};
+use davit_ir::{Layout, Reg, Region};
+use davit_jit::{ExitKind, ExitPoint, HostLine, list_x86_64};
 
-use super::names::Names;
+use super::names::GuestNames;
 use crate::cli::figures::counted;
 
 /// Every region under a heading, hottest first.
@@ -20,7 +21,12 @@ pub fn each(code: &Precompiled, show: impl Fn(&Translation, &Explanation) -> Str
 }
 
 /// The IR, with the guest instruction beside each step.
-pub fn ir(region: &Region, names: &Names<'_>) -> String {
+pub fn ir(region: &Region, names: &GuestNames<'_>) -> String {
+    ir_in(region, &names.module.layout, names)
+}
+
+/// The same for IR that works on another layout than the guest's own.
+pub fn ir_in(region: &Region, layout: &Layout, names: &GuestNames<'_>) -> String {
     let mut pcs = region.blocks.iter().flat_map(|block| block.pcs());
     let mut annotate = |line: &str| match line.starts_with("  step ").then(|| pcs.next()).flatten() {
         Some(pc) => {
@@ -29,11 +35,11 @@ pub fn ir(region: &Region, names: &Names<'_>) -> String {
         }
         None => format!("{line}\n"),
     };
-    region.display(&names.target.layout).to_string().lines().map(&mut annotate).collect()
+    region.display(layout).to_string().lines().map(&mut annotate).collect()
 }
 
 /// The entries, the code that is expected to run, the cold code, and what each exit means.
-pub fn native(region: &Translation, how: &Explanation, names: &Names<'_>) -> String {
+pub fn native(region: &Translation, how: &Explanation, names: &GuestNames<'_>) -> String {
     let compiled = &region.compiled;
     let (cold, hot): (Vec<_>, Vec<_>) =
         list_x86_64(compiled.code(), &how.locations).into_iter().partition(|line| line.cold);
@@ -41,7 +47,7 @@ pub fn native(region: &Translation, how: &Explanation, names: &Names<'_>) -> Str
     for (number, entry) in compiled.entries.iter().enumerate() {
         lines.push(format!(
             "; entry {number}: {}{}",
-            names.place(entry.pc),
+            names.labelled(entry.pc),
             registers(", if", entry.requires.iter(), names)
         ));
     }
@@ -56,7 +62,7 @@ pub fn native(region: &Translation, how: &Explanation, names: &Names<'_>) -> Str
 
 /// Host code, with a line above it wherever it comes from another guest instruction. Given the `region`, that includes
 /// the instructions before it that left no code of their own.
-fn interleave(code: &[HostLine], region: Option<&Region>, names: &Names<'_>) -> Vec<String> {
+fn interleave(code: &[HostLine], region: Option<&Region>, names: &GuestNames<'_>) -> Vec<String> {
     let paths: Vec<Vec<u64>> = region.iter().flat_map(|it| &it.blocks).map(|block| block.pcs().collect()).collect();
     let (mut lines, mut current) = (Vec::new(), None);
     for line in code {
@@ -82,20 +88,20 @@ fn skipped(paths: &[Vec<u64>], from: Option<u64>, to: u64) -> &[u64] {
     gaps.min_by_key(|&(is_new_block, gap)| (is_new_block, gap.len())).map_or(&[], |(_, gap)| gap)
 }
 
-fn exit(exit: &Exit, names: &Names<'_>) -> String {
+fn exit(exit: &ExitPoint, names: &GuestNames<'_>) -> String {
     let what = match exit.kind {
-        ExitKind::Leave(pc) => format!("leaves for {}", names.place(pc)),
+        ExitKind::Leave(pc) => format!("leaves for {}", names.labelled(pc)),
         ExitKind::Computed => "leaves for a computed address".to_owned(),
-        ExitKind::Barred(pc) => format!("is barred from {}", names.place(pc)),
-        ExitKind::Defer(reason) => format!("is left to the interpreter: {reason}"),
+        ExitKind::GuardFailed(pc) => format!("fails the entry guard of {}", names.labelled(pc)),
+        ExitKind::Deopt(reason) => format!("is left to the interpreter: {reason}"),
         ExitKind::Watch(_) => "stores into code".to_owned(),
         ExitKind::Print => "finds the output buffer full".to_owned(),
     };
     format!("{} {what}{}", names.address(exit.from), registers(", with", exit.constants.iter().copied(), names))
 }
 
-fn registers(introduction: &str, values: impl Iterator<Item = (Reg, impl Display)>, names: &Names<'_>) -> String {
+fn registers(introduction: &str, values: impl Iterator<Item = (Reg, impl Display)>, names: &GuestNames<'_>) -> String {
     let each: String =
-        values.map(|(reg, value)| format!(" {}={value}", names.target.layout.register(reg).name)).collect();
+        values.map(|(reg, value)| format!(" {}={value}", names.module.layout.register(reg).name)).collect();
     if each.is_empty() { each } else { format!("{introduction}{each}") }
 }

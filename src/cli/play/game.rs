@@ -2,12 +2,10 @@
 
 use std::time::{Duration, Instant};
 
-use davit_frontend::consolite::hardware::{SCREEN, steps_per_ms};
-use davit_ir::Stop;
-use davit_runtime::guest::{End, Guest};
-use davit_runtime::job::{self, Event, Job};
-use davit_runtime::report::{self, Output};
-use davit_runtime::setup::JobError;
+use davit::{Event, Guest, Job, Stop};
+
+/// Games were written for a processor that nothing slows down, so they get a faster one than jobs have by default.
+pub const STEPS_PER_MS: u64 = 50_000;
 
 /// The most time that is made up at once. A host that falls further behind slows the game down instead.
 const LONGEST_FRAME: Duration = Duration::from_millis(100);
@@ -31,35 +29,34 @@ impl Game {
     }
 
     pub fn screen(&self) -> &[u8] {
-        self.guest.state().space(SCREEN)
+        self.guest.screen().unwrap_or_default()
     }
 
     /// Sets an input before the next instruction.
-    pub fn set_input(&mut self, input: u16, is_down: bool) -> Result<(), JobError> {
-        let event = Event::Input { step: self.guest.state().steps(), input: input.into(), value: is_down.into() };
-        self.guest.schedule([job::hardware_event(event)].into_iter())?;
+    pub fn set_input(&mut self, input: u16, is_down: bool) -> Result<(), davit::Error> {
+        let event = Event::Input { step: self.guest.steps(), input: input.into(), value: is_down.into() };
+        self.guest.schedule(event)?;
         self.job.events.get_or_insert_default().push(event);
         Ok(())
     }
 
     /// Runs the steps that make the guest's clock advance by `time`. Says why the game is over, if it is.
-    pub fn run_for(&mut self, time: Duration) -> Option<End> {
-        let rate = u128::from(steps_per_ms(&self.guest.target().config));
+    pub fn run_for(&mut self, time: Duration) -> Option<Stop> {
+        let rate = u128::from(self.guest.program().hardware().steps_per_ms.unwrap_or(STEPS_PER_MS));
         let steps = u64::try_from((time.min(LONGEST_FRAME).as_nanos() * rate).div_ceil(1_000_000)).unwrap_or(u64::MAX);
         let last = self.job.max_steps.unwrap_or(u64::MAX);
-        let (limit, began) = (self.guest.state().steps().saturating_add(steps).min(last), Instant::now());
-        while self.guest.advance(limit).is_none() && began.elapsed() < LONGEST_FRAME {}
-        self.guest.stop().map(End::Stop).or((self.guest.state().steps() == last).then_some(End::Limit))
+        let (limit, began) = (self.guest.steps().saturating_add(steps).min(last), Instant::now());
+        while !self.guest.advance(limit).is_final() && began.elapsed() < LONGEST_FRAME {}
+        self.guest.final_stop(last)
     }
 
     /// The job that plays the game up to now, and expects to end as it stands.
     pub fn recording(&self) -> Job {
         let mut job = self.job.clone();
         // A limit comes before the fault of the next instruction.
-        let is_fault = matches!(self.guest.stop(), Some(Stop::Fault(_)));
-        (job.max_steps, job.digest) = (Some(self.guest.state().steps() + u64::from(is_fault)), Some(true));
-        let end = self.guest.stop().map_or(End::Limit, End::Stop);
-        let outcome = report::outcome(&self.guest, &job, Some(end), Output::default());
+        let is_fault = matches!(self.guest.final_stop(u64::MAX), Some(Stop::Fault(_)));
+        (job.max_steps, job.digest) = (Some(self.guest.steps() + u64::from(is_fault)), Some(true));
+        let outcome = self.guest.outcome(&job, &[]);
         let expect = serde_json::from_str(&outcome.to_string()).and_then(|mut fields: serde_json::Map<_, _>| {
             fields.retain(|name, _| EXPECTED.contains(&name.as_str()));
             serde_json::from_value(fields.into())
@@ -71,23 +68,20 @@ impl Game {
 
 #[cfg(test)]
 mod tests {
-    use davit::{Batch, Code, Engine};
-    use davit_runtime::setup::{self, Workspace};
+    use davit::{Batch, Code, Loader};
 
     use super::*;
 
     fn game(source: &str) -> Game {
         let mut job = Job::new(Code::Source(source.to_owned()));
         (job.seed, job.steps_per_ms) = (Some(7), Some(2000));
-        let program = Workspace::default().program(&job).unwrap();
-        let cache = setup::code_cache(&program, &job, setup::options(Engine::Auto, None)).unwrap();
-        Game::new(Workspace::default().guest(cache, &job).unwrap(), job)
+        Game::new(Loader::for_job(&job).assemble(source).unwrap().guest_for(&job).unwrap(), job)
     }
 
     fn assert_replays(game: &Game) {
         let job: Job = game.recording().to_string().parse().unwrap();
         let outcome = Batch::new().runner().unwrap().run(&job);
-        assert!(outcome.unmet.is_empty() && outcome.steps == game.guest.state().steps(), "{outcome}");
+        assert!(outcome.unmet.is_empty() && outcome.steps == game.guest.steps(), "{outcome}");
     }
 
     #[test]
@@ -98,7 +92,7 @@ mod tests {
             assert_eq!(game.run_for(Duration::from_micros(random.u64(..30_000))), None);
             game.set_input([0, 2, 4][random.usize(..3)], random.bool()).unwrap();
         }
-        let bricks_hit = report::registers(game.guest.state()).find(|&(name, _)| name == "I").unwrap().1;
+        let bricks_hit = game.guest.register("I").unwrap();
         assert!(bricks_hit > 0);
         assert_replays(&game);
     }
@@ -109,8 +103,8 @@ mod tests {
             let mut game = game(&format!("wait:\nTIME A\nINPUT B C\nTST B B\nJEQ wait\n{ending}"));
             game.run_for(Duration::from_millis(5));
             game.set_input(0, true).unwrap();
-            assert!(matches!(game.run_for(Duration::from_millis(1)), Some(End::Stop(_))));
-            assert!(report::registers(game.guest.state()).any(|register| register == ("A", 5)));
+            assert!(matches!(game.run_for(Duration::from_millis(1)), Some(Stop::Halted(_) | Stop::Fault(_))));
+            assert_eq!(game.guest.register("A"), Some(5));
             assert_replays(&game);
         }
     }

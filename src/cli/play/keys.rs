@@ -1,7 +1,8 @@
 //! Keys by their X11 keysym names, which keymap files use on every system.
 
-use davit_frontend::kit::did_you_mean;
 use minifb::Key::{self, *};
+
+use crate::cli::text::did_you_mean;
 
 #[rustfmt::skip]
 const LETTERS: [Key; 26] = [A, B, C, D, E, F, G, H, I, J, K, L, M, N, O, P, Q, R, S, T, U, V, W, X, Y, Z];

@@ -12,26 +12,24 @@ use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use clap::Args;
+use davit::{Code, Job, Load, Program, Stop};
+use davit_frontend::Machine;
 use davit_frontend::kit::{Files, limits, text};
-use davit_frontend::{LoadError, Program, consolite};
-use davit_ir::Stop;
-use davit_runtime::batch::Printable;
-use davit_runtime::guest::End;
-use davit_runtime::job::{Code, Job, Load};
-use davit_runtime::setup::{self, JobError};
 use minifb::Key;
 
 use self::game::Game;
 use self::keyboard::Keyboard;
 use self::keymap::{Keymap, UnknownKey};
 use self::window::Window;
+use super::chosen::Chosen;
 use super::exit::style::NOTICE;
 use super::exit::{Error, Exit, tell};
 use super::figures::counted;
 use super::interrupt;
 use super::options::{EngineOptions, GuestOptions, LoadOptions, MachineOptions};
-use super::output::{self, NewFile, Spared};
+use super::output::{self, NewFile};
 use super::run::summary;
+use super::text::Printable;
 
 const EXAMPLES: &str = "\
 Keys without a keymap:
@@ -44,12 +42,10 @@ X11 does, unshifted: a, 1, F12, space, Return, Shift_L, comma, KP_Add and so on.
 Examples:
   davit play bricks.asm
   davit play game.bin keys.txt --scale 4
-  davit play bricks.asm --record game.jsonl && davit batch game.jsonl";
+  davit play bricks.asm --record game.jsonl && davit batch game.jsonl
+  davit play game.jsonl";
 
 const FRAME: Duration = Duration::from_nanos(1_000_000_000 / 60);
-
-/// Games were written for a processor that nothing slows down, so they get a faster one than jobs have by default.
-const STEPS_PER_MS: u64 = 50_000;
 
 /// The keymap that the original emulator reads unless it is given another.
 const USUAL_KEYMAP: &str = "keys.txt";
@@ -61,10 +57,13 @@ const SAVE_EVERY: Duration = Duration::from_secs(2);
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Play {
-    /// A source file or an image, or - for standard input
+    /// A source file, an image or a jobs file, or - for standard input
     program: PathBuf,
     /// Lines of `KEYNAME INPUT`, as for the original emulator [default: keys.txt if it is here, else the keys below]
     keymap: Option<PathBuf>,
+    /// Which job of a jobs file
+    #[arg(long, help_heading = "Program")]
+    id: Option<String>,
     /// Save the game as a job that `davit batch` replays exactly
     #[arg(long, value_name = "FILE")]
     record: Option<PathBuf>,
@@ -83,34 +82,40 @@ pub struct Play {
 
 impl Play {
     pub fn execute(self) -> Result<Exit, Error> {
-        let program = self.program()?;
+        let options = self.guest.apply(self.machine.apply(self.load.apply(Job::default())));
+        let mut chosen = Chosen::strictly(&self.program, self.id.as_deref(), options)?;
+        // A job keeps the defaults of jobs, so that it does here what it does in a batch.
+        if !chosen.is_from_jobs_file() {
+            chosen.job.steps_per_ms.get_or_insert(game::STEPS_PER_MS);
+            chosen.job.seed.get_or_insert_with(|| RandomState::new().hash_one(()) >> 32);
+        }
+        let program = self.program(&chosen)?;
         let keymap = self.keymap()?;
-        let job = self.job(&program)?;
-        let cache = setup::code_cache(&program, &job, self.engine.options())?;
-        let mut game = Game::new(self.load.workspace(Path::new(""))?.guest(cache, &job)?, job);
-        let spared = Spared::program(Some(&self.program), &program.map).and_loads(&self.guest.load);
-        spared.and(self.keymap_file()).check(self.record.as_deref())?;
+        let job = self.self_contained(chosen.job.clone(), &program)?;
+        let mut game = Game::new(program.guest_for(&job)?, job);
+        chosen.spared(&self.load, program.source_map()).and(self.keymap_file()).check(self.record.as_deref())?;
         let title = format!("{} - davit", Printable(&self.program.file_name().unwrap_or_default().to_string_lossy()));
-        let mut window = Window::open(&title, self.scale.into())?;
+        let screen = super::run::screenshot::require_screen("`play`", game.guest())?;
+        let mut window = Window::open(&title, screen, self.scale.into())?;
 
         let played = self.play(&mut game, &keymap, &mut window, &title);
         if let Some(path) = &self.record {
             save(&game, path)?;
-            let steps = counted(game.guest().state().steps(), "step");
+            let steps = counted(game.guest().steps(), "step");
             tell(format_args!("recorded {steps}; `davit batch {}` replays them", path.display()));
         }
         Ok(match played? {
-            Some(End::Stop(Stop::Fault(fault))) => {
-                tell(summary::fault(game.guest(), fault, &program.map));
+            Some(Stop::Fault(fault)) => {
+                tell(summary::fault(game.guest(), fault));
                 Exit::Fault
             }
-            Some(End::Limit) => Exit::Limit,
+            Some(Stop::Limit) => Exit::Limit,
             _ => Exit::Success,
         })
     }
 
     /// Runs frames until the player leaves. The last picture of a program that halts stays until then.
-    fn play(&self, game: &mut Game, keymap: &Keymap, window: &mut Window, title: &str) -> Result<Option<End>, Error> {
+    fn play(&self, game: &mut Game, keymap: &Keymap, window: &mut Window, title: &str) -> Result<Option<Stop>, Error> {
         let told_to_end = interrupt::catch_termination();
         let mut keyboard = Keyboard::default();
         let [mut due, mut last_frame, mut last_saved] = [Instant::now(); 3];
@@ -126,7 +131,7 @@ impl Play {
             if end.is_none() {
                 end = game.run_for(now - std::mem::replace(&mut last_frame, now));
                 match end {
-                    Some(End::Stop(Stop::Halt(_))) => window.set_title(&format!("{title} (halted)")),
+                    Some(Stop::Halted(_)) => window.set_title(&format!("{title} (halted)")),
                     Some(_) => break,
                     None => {}
                 }
@@ -143,18 +148,20 @@ impl Play {
         Ok(end)
     }
 
-    /// Only Consolite has a screen, so a bare image is taken to be for that.
-    fn program(&self) -> Result<Program, Error> {
-        let as_consolite = LoadOptions { machine: Some(consolite::MACHINE.name.to_owned()), ..self.load.clone() };
+    /// A bare image is taken to be for the first machine that has a screen.
+    fn program(&self, chosen: &Chosen) -> Result<Program, Error> {
+        let loader = self.engine.configure(self.load.loader(&chosen.job));
+        let usual = Machine::ALL.into_iter().find(|machine| machine.hardware().screen().is_some());
+        let as_usual = usual.into_iter().fold(loader.clone(), |loader, machine| loader.machine(machine.name()));
         let is_bare =
             !self.program.is_file() || self.program.extension().is_some_and(|it| it.eq_ignore_ascii_case("bin"));
-        let load = if is_bare && self.load.machine.is_none() { &as_consolite } else { &self.load };
-        let program = match load.program(&self.program) {
-            Err(Error::Job(JobError::Load(LoadError::Ambiguous { .. }))) => as_consolite.program(&self.program),
+        let first = if is_bare && chosen.job.machine.is_none() { as_usual.clone() } else { loader };
+        let program = match chosen.open(&self.load, first) {
+            Err(Error::Library(error)) if davit::unstable::is_ambiguous(&error) => chosen.open(&self.load, as_usual),
             loaded => loaded,
         }?;
-        if *program.machine != consolite::MACHINE {
-            let machine = program.machine.name;
+        if program.hardware().screen.is_none() {
+            let machine = program.machine();
             return Err(Error::Usage(format!("`play` needs a screen, and {machine} has none; try `davit run`")));
         }
         Ok(program)
@@ -184,13 +191,12 @@ impl Play {
     }
 
     /// A job that names no file, so that its recording can go anywhere and outlasts changes to the program.
-    fn job(&self, program: &Program) -> Result<Job, Error> {
-        let mut job = self.guest.apply(self.machine.apply(Job::new(Code::Image(program.image_file()))));
-        job.id = self.program.file_stem().map(|name| name.to_string_lossy().into_owned());
-        job.machine = Some(program.machine.name.to_owned());
+    fn self_contained(&self, job: Job, program: &Program) -> Result<Job, Error> {
+        let mut job = program.resolve(&job)?.into_owned();
+        job.code = Some(Code::Image(program.image()));
+        job.id = job.id.or_else(|| self.program.file_stem().map(|name| name.to_string_lossy().into_owned()));
+        job.machine = Some(program.machine().to_owned());
         job.dialect.get_or_insert_default();
-        job.steps_per_ms.get_or_insert(STEPS_PER_MS);
-        job.seed.get_or_insert_with(|| RandomState::new().hash_one(()) >> 32);
         for load in job.load.iter_mut().flatten() {
             if let Load::File { at, file } = load {
                 let bytes = self.load.workspace(Path::new(""))?.data(file)?;

@@ -2,18 +2,18 @@
 
 use std::sync::mpsc::{self, Receiver, Sender};
 
-use davit_frontend::consolite::hardware::{SCREEN_HEIGHT, SCREEN_WIDTH};
+use davit::Screen;
 use minifb::{InputCallback, Key, WindowOptions};
 
 use super::keyboard::Stroke;
 use crate::cli::exit::Error;
-use crate::cli::run::screenshot::rgb;
 
 /// Nothing tells us when the window is uncovered, so a still picture is painted again after this many frames.
 const REPAINT_FRAMES: u32 = 15;
 
 pub struct Window {
     window: minifb::Window,
+    format: Screen,
     strokes: Receiver<Stroke>,
     has_focus: bool,
     /// The screen and the size that `pixels` was made for.
@@ -33,16 +33,16 @@ impl InputCallback for Listener {
 }
 
 impl Window {
-    pub fn open(title: &str, scale: usize) -> Result<Window, Error> {
+    pub fn open(title: &str, format: Screen, scale: usize) -> Result<Window, Error> {
         let options = WindowOptions { resize: true, ..WindowOptions::default() };
         let mut window =
-            minifb::Window::new(title, SCREEN_WIDTH * scale, SCREEN_HEIGHT * scale, options).map_err(no_display)?;
+            minifb::Window::new(title, format.width * scale, format.height * scale, options).map_err(no_display)?;
         let (sender, strokes) = mpsc::channel();
         window.set_input_callback(Box::new(Listener(sender)));
         // The caller keeps the time.
         window.set_target_fps(0);
         let (painted, pixels) = Default::default();
-        Ok(Window { window, strokes, has_focus: false, painted, pixels, still_frames: 0 })
+        Ok(Window { window, format, strokes, has_focus: false, painted, pixels, still_frames: 0 })
     }
 
     pub fn is_open(&self) -> bool {
@@ -69,7 +69,7 @@ impl Window {
         let size @ (width, height) = self.window.get_size();
         self.still_frames += 1;
         if (screen, size) != (&self.painted.0, self.painted.1) {
-            enlarge(screen, size, &mut self.pixels);
+            enlarge(self.format, screen, size, &mut self.pixels);
             self.painted = (screen.to_vec(), size);
         } else if self.still_frames < REPAINT_FRAMES {
             return Ok(());
@@ -96,15 +96,15 @@ fn no_display(error: minifb::Error) -> Error {
 }
 
 /// Fills a window with the screen, centred and at the largest whole scale that fits, so that all pixels are alike.
-fn enlarge(screen: &[u8], (width, height): (usize, usize), pixels: &mut Vec<u32>) {
+fn enlarge(format: Screen, screen: &[u8], (width, height): (usize, usize), pixels: &mut Vec<u32>) {
     pixels.clear();
     pixels.resize(width * height, 0);
-    let scale = (width / SCREEN_WIDTH).min(height / SCREEN_HEIGHT).max(1);
-    let [left, top] = [(width, SCREEN_WIDTH), (height, SCREEN_HEIGHT)].map(|(a, b)| a.saturating_sub(b * scale) / 2);
-    for (row, y) in screen.chunks(SCREEN_WIDTH).zip((top..height).step_by(scale)) {
+    let scale = (width / format.width).min(height / format.height).max(1);
+    let [left, top] = [(width, format.width), (height, format.height)].map(|(a, b)| a.saturating_sub(b * scale) / 2);
+    for (row, y) in screen.chunks(format.width).zip((top..height).step_by(scale)) {
         let line = y * width..(y + 1) * width;
         for (cells, &colour) in pixels[line.clone()][left..].chunks_mut(scale).zip(row) {
-            let [red, green, blue] = rgb(colour);
+            let [red, green, blue] = format.rgb(colour);
             cells.fill(u32::from_be_bytes([0, red, green, blue]));
         }
         (1..scale).for_each(|copy| pixels.copy_within(line.clone(), line.start + copy * width));
@@ -117,11 +117,12 @@ mod tests {
 
     #[test]
     fn the_screen_is_centred_at_a_whole_scale_in_a_window_of_any_size() {
-        let mut screen = vec![0; SCREEN_WIDTH * SCREEN_HEIGHT];
-        screen[SCREEN_WIDTH + 1] = 0xff;
+        let format = davit::Loader::new().machine("consolite").image(&[0; 4]).unwrap().hardware().screen.unwrap();
+        let mut screen = vec![0; format.width * format.height];
+        screen[format.width + 1] = 0xff;
         let lit = |size: (usize, usize)| {
             let mut pixels = Vec::new();
-            enlarge(&screen, size, &mut pixels);
+            enlarge(format, &screen, size, &mut pixels);
             let lit = pixels.iter().enumerate().filter(|&(_, &pixel)| pixel == 0xe0e0c0);
             lit.map(|(index, _)| (index % size.0, index / size.0)).collect::<Vec<_>>()
         };

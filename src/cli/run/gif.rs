@@ -4,11 +4,10 @@ use std::borrow::Cow;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use davit_frontend::consolite::hardware::{SCREEN, SCREEN_HEIGHT, SCREEN_WIDTH, steps_per_ms};
-use davit_runtime::guest::Guest;
+use davit::{Guest, Screen};
 use gif::{DisposalMethod, Encoder, Frame, Repeat};
 
-use super::screenshot::rgb;
+use super::screenshot::require_screen;
 use crate::cli::exit::{Error, tell};
 use crate::cli::output::NewFile;
 
@@ -18,25 +17,30 @@ const FRAME_DELAY: u16 = 2;
 /// How long the last picture stays before the animation starts again.
 const FINAL_DELAY: u16 = 100;
 
-/// Without a step limit, filming ends after a minute, since an endless game would fill the disk.
+/// Without a step limit, recording ends after a minute, since an endless game would fill the disk.
 const MOST_UNLIMITED_FRAMES: u64 = 60 * 100 / FRAME_DELAY as u64;
 
-pub struct Film {
+/// Takes a picture of the screen for each frame, and writes them to a file.
+pub struct Recorder {
     path: PathBuf,
     file: NewFile,
-    reel: Reel,
+    encoder: FrameEncoder,
     steps_per_frame: u64,
     frames: u64,
     most_frames: u64,
 }
 
-impl Film {
-    pub fn start(path: &Path, guest: &Guest, has_limit: bool) -> Result<Film, Error> {
-        Ok(Film {
+impl Recorder {
+    pub fn start(path: &Path, guest: &Guest, has_limit: bool) -> Result<Recorder, Error> {
+        let program = guest.program();
+        let screen = require_screen("--gif", guest)?;
+        let no_clock = || Error::Usage(format!("--gif needs a clock, and {} has none", program.machine()));
+        let steps_per_ms = program.hardware().steps_per_ms.ok_or_else(no_clock)?;
+        Ok(Recorder {
             path: path.to_owned(),
             file: NewFile::create(path)?,
-            reel: Reel::new().map_err(Error::writing(path))?,
-            steps_per_frame: steps_per_ms(&guest.target().config).saturating_mul(10 * u64::from(FRAME_DELAY)),
+            encoder: FrameEncoder::new(screen).map_err(Error::writing(path))?,
+            steps_per_frame: steps_per_ms.saturating_mul(10 * u64::from(FRAME_DELAY)),
             frames: 0,
             most_frames: if has_limit { u64::MAX } else { MOST_UNLIMITED_FRAMES },
         })
@@ -48,8 +52,8 @@ impl Film {
     }
 
     /// Takes a picture if one is due.
-    pub fn look(&mut self, guest: &Guest) -> Result<(), Error> {
-        if guest.state().steps() < self.next_due() {
+    pub fn capture(&mut self, guest: &Guest) -> Result<(), Error> {
+        if guest.steps() < self.next_due() {
             return Ok(());
         }
         self.frames += 1;
@@ -58,32 +62,35 @@ impl Film {
                 "the animation has its first minute, and gets the last picture when the guest ends or at Ctrl-C; --max-steps sets its length",
             );
         }
-        self.reel.add(guest.state().space(SCREEN), FRAME_DELAY, self.file.writer()).map_err(Error::writing(&self.path))
+        self.encoder
+            .add(guest.screen().unwrap_or_default(), FRAME_DELAY, self.file.writer())
+            .map_err(Error::writing(&self.path))
     }
 
     pub fn finish(mut self, guest: &Guest) -> Result<(), Error> {
         let file = self.file.writer();
-        let added = self.reel.add(guest.state().space(SCREEN), FINAL_DELAY, file);
-        added.and_then(|()| self.reel.finish(file)).map_err(Error::writing(&self.path))?;
+        let added = self.encoder.add(guest.screen().unwrap_or_default(), FINAL_DELAY, file);
+        added.and_then(|()| self.encoder.finish(file)).map_err(Error::writing(&self.path))?;
         self.file.finish()
     }
 }
 
 /// Encodes only the rectangle that changed, and a still picture only once.
-struct Reel {
+struct FrameEncoder {
     encoder: Encoder<Vec<u8>>,
+    format: Screen,
     screen: Vec<u8>,
     /// The newest frame, whose delay may still grow.
     last: Option<Frame<'static>>,
 }
 
-impl Reel {
-    fn new() -> io::Result<Reel> {
-        let palette: Vec<u8> = (0..=u8::MAX).flat_map(rgb).collect();
+impl FrameEncoder {
+    fn new(format: Screen) -> io::Result<FrameEncoder> {
+        let palette: Vec<u8> = (0..=u8::MAX).flat_map(|pixel| format.rgb(pixel)).collect();
         let mut encoder =
-            Encoder::new(Vec::new(), SCREEN_WIDTH as u16, SCREEN_HEIGHT as u16, &palette).map_err(io::Error::other)?;
+            Encoder::new(Vec::new(), format.width as u16, format.height as u16, &palette).map_err(io::Error::other)?;
         encoder.set_repeat(Repeat::Infinite).map_err(io::Error::other)?;
-        Ok(Reel { encoder, screen: Vec::new(), last: None })
+        Ok(FrameEncoder { encoder, format, screen: Vec::new(), last: None })
     }
 
     fn add(&mut self, screen: &[u8], delay: u16, file: &mut dyn Write) -> io::Result<()> {
@@ -91,7 +98,7 @@ impl Reel {
             last.delay += delay;
             return Ok(());
         }
-        let frame = Frame { delay, dispose: DisposalMethod::Keep, ..changed_part(&self.screen, screen) };
+        let frame = Frame { delay, dispose: DisposalMethod::Keep, ..changed_part(self.format, &self.screen, screen) };
         screen.clone_into(&mut self.screen);
         if let Some(last) = self.last.replace(frame) {
             self.encoder.write_frame(&last).map_err(io::Error::other)?;
@@ -106,15 +113,15 @@ impl Reel {
 }
 
 /// The least rectangle of `new` that holds every difference from `old`, or all of it if there is none to be found.
-fn changed_part(old: &[u8], new: &[u8]) -> Frame<'static> {
-    let rows = old.chunks(SCREEN_WIDTH).zip(new.chunks(SCREEN_WIDTH)).enumerate();
+fn changed_part(format: Screen, old: &[u8], new: &[u8]) -> Frame<'static> {
+    let rows = old.chunks(format.width).zip(new.chunks(format.width)).enumerate();
     let changed = rows
         .filter(|(_, (old, new))| old != new)
-        .flat_map(|(y, (old, new))| (0..SCREEN_WIDTH).filter(|&x| old[x] != new[x]).map(move |x| (x..x + 1, y..y + 1)));
+        .flat_map(|(y, (old, new))| (0..format.width).filter(|&x| old[x] != new[x]).map(move |x| (x..x + 1, y..y + 1)));
     let (columns, rows) = changed
         .reduce(|(columns, rows), (x, y)| (columns.start.min(x.start)..columns.end.max(x.end), rows.start..y.end))
-        .unwrap_or((0..SCREEN_WIDTH, 0..SCREEN_HEIGHT));
-    let pixels = rows.clone().flat_map(|y| &new[y * SCREEN_WIDTH..][columns.clone()]).copied().collect();
+        .unwrap_or((0..format.width, 0..format.height));
+    let pixels = rows.clone().flat_map(|y| &new[y * format.width..][columns.clone()]).copied().collect();
     let [left, top, width, height] = [columns.start, rows.start, columns.len(), rows.len()].map(|size| size as u16);
     Frame { left, top, width, height, buffer: Cow::Owned(pixels), ..Frame::default() }
 }

@@ -8,16 +8,13 @@ pub mod session;
 pub mod summary;
 mod trace;
 
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::path::PathBuf;
 
 use clap::Args;
-use davit_bench::PerfMap;
-use davit_runtime::engine::Options;
-use davit_runtime::job::Job;
-use davit_runtime::setup;
+use davit::Job;
 
 use self::session::RunOptions;
+use super::chosen::Chosen;
 use super::exit::{Error, Exit};
 use super::options::{EngineOptions, LoadOptions, MachineOptions};
 
@@ -28,13 +25,14 @@ Examples:
   davit run sort.fal --trace --max-steps 100
   davit run sort.fal --profile --folded sort.folded
   davit run game.asm --max-steps 1e8 --gif game.gif
+  davit run tests.jsonl --id empty-list --trace
   davit run game.bin -m consolite --max-steps 1e9 --digest --json";
 
-/// Run a source file or an image
+/// Run a source file, an image or one job
 #[derive(Debug, Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Run {
-    /// A source file or an image, or - for standard input
+    /// A source file, an image or a jobs file, or - for standard input
     program: PathBuf,
     #[command(flatten)]
     load: LoadOptions,
@@ -51,21 +49,19 @@ pub struct Run {
 
 impl Run {
     pub fn execute(self) -> Result<Exit, Error> {
-        let job = self.run.apply(self.machine.apply(self.load.apply(Job::default())));
-        let options = Options { explain: self.perf_map, ..self.engine.options() };
-        let start = || {
-            let program = self.load.program(&self.program)?;
-            let cache = setup::code_cache(&program, &job, options)?;
-            Ok((program, self.load.workspace(Path::new(""))?.guest(cache, &job)?))
-        };
-        let (program, guest) = start().map_err(|error| self.run.refuse(&job, error))?;
-        let perf_map = self.perf_map.then(PerfMap::for_this_process).transpose()?;
-        let cache = Arc::clone(guest.executor().cache());
-        let exit = self.run.run(guest, &job, Some(&self.program), &program.map)?;
-        if let Some(mut perf_map) = perf_map {
-            let name = self.program.file_name().unwrap_or_default().to_string_lossy();
-            perf_map.update(&cache, &name, &program.map)?;
-        }
+        let options = self.run.apply(self.machine.apply(self.load.apply(Job::default())));
+        let chosen = Chosen::new(&self.program, self.run.id.as_deref(), options.clone());
+        let chosen = chosen.map_err(|error| self.run.refuse(&options, error))?;
+        let job = &chosen.job;
+        let loader = self.engine.configure(self.load.loader(job)).for_perf(self.perf_map);
+        let start = || Ok(chosen.open(&self.load, loader)?.guest_for(job)?);
+        let guest = start().map_err(|error| self.run.refuse(job, error))?;
+        let (program, name) = (guest.program().clone(), self.program.file_name().unwrap_or_default().to_string_lossy());
+        let write_perf_map = || if self.perf_map { program.write_perf_map(&name) } else { Ok(()) };
+        // Also before the run, to find out at once whether it can be written.
+        write_perf_map()?;
+        let exit = self.run.run(guest, job, chosen.spared(&self.load, program.source_map()))?;
+        write_perf_map()?;
         Ok(exit)
     }
 }

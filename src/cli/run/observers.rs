@@ -4,20 +4,16 @@ use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use davit_frontend::kit::SourceMap;
-use davit_runtime::guest::{End, Guest};
+use davit::{Guest, Stop};
 
-use super::gif::Film;
-use super::profile::Profile;
-use super::trace;
+use super::gif::Recorder;
+use super::{profile, trace};
 use crate::cli::exit::Error;
 use crate::cli::output::{self, NewFile};
+use crate::cli::streams;
 
 /// The rows of each table of a profile that a terminal gets.
 const ROWS_ON_A_TERMINAL: usize = 20;
-
-/// The instructions that are traced before the caller may look up.
-const TRACED_AT_ONCE: usize = 1024;
 
 #[derive(Clone, Debug, Args)]
 pub struct ObserverOptions {
@@ -42,16 +38,15 @@ impl ObserverOptions {
         reports.chain([&self.folded, &self.gif]).filter_map(Option::as_deref)
     }
 
-    pub fn start<'a>(&'a self, guest: &Guest, map: &'a SourceMap, has_limit: bool) -> Result<Observers<'a>, Error> {
-        if self.gif.is_some() {
-            super::screenshot::require_screen("--gif", guest)?;
+    pub fn start(&self, guest: &mut Guest, has_limit: bool) -> Result<Observers<'_>, Error> {
+        let recorder = self.gif.as_deref().map(|path| Recorder::start(path, guest, has_limit)).transpose()?;
+        if self.profile.is_some() || self.folded.is_some() {
+            guest.start_profile();
         }
         Ok(Observers {
             options: self,
-            map,
             trace: self.trace.as_ref().map(|path| Report::open(path.as_deref())).transpose()?,
-            profile: (self.profile.is_some() || self.folded.is_some()).then(|| Profile::new(guest)),
-            film: self.gif.as_deref().map(|path| Film::start(path, guest, has_limit)).transpose()?,
+            recorder,
         })
     }
 }
@@ -59,14 +54,14 @@ impl ObserverOptions {
 /// Text for a file, or else for standard error.
 enum Report<'a> {
     File(NewFile, &'a Path),
-    Stderr(BufWriter<io::Stderr>),
+    Stderr(BufWriter<streams::Writer<io::Stderr>>),
 }
 
 impl<'a> Report<'a> {
     fn open(path: Option<&'a Path>) -> Result<Report<'a>, Error> {
         Ok(match path {
             Some(path) => Report::File(NewFile::create(path)?, path),
-            None => Report::Stderr(BufWriter::with_capacity(1 << 16, io::stderr())),
+            None => Report::Stderr(BufWriter::with_capacity(1 << 16, streams::stderr())),
         })
     }
 
@@ -86,69 +81,37 @@ impl<'a> Report<'a> {
 
 pub struct Observers<'a> {
     options: &'a ObserverOptions,
-    map: &'a SourceMap,
     trace: Option<Report<'a>>,
-    profile: Option<Profile>,
-    film: Option<Film>,
+    recorder: Option<Recorder>,
 }
 
 impl Observers<'_> {
     /// Does what [`Guest::advance`] does, with everybody watching.
-    pub fn advance(&mut self, guest: &mut Guest, limit: u64) -> Result<Option<End>, Error> {
-        let until = self.film.as_ref().map_or(limit, |film| film.next_due().min(limit));
-        let end = match &mut self.trace {
-            None => run(&mut self.profile, guest, until),
-            Some(report) => report.write(|file| trace_some(&mut self.profile, guest, until, self.map, file))?,
+    pub fn advance(&mut self, guest: &mut Guest, limit: u64) -> Result<Stop, Error> {
+        let until = self.recorder.as_ref().map_or(limit, |recorder| recorder.next_due().min(limit));
+        let stop = match &mut self.trace {
+            None => guest.advance(until),
+            Some(report) => report.write(|file| trace::advance(guest, until, file))?,
         };
-        if let Some(film) = &mut self.film {
-            film.look(guest)?;
+        if let Some(recorder) = &mut self.recorder {
+            recorder.capture(guest)?;
         }
-        Ok(end.filter(|&end| end != End::Limit || until == limit))
+        Ok(if stop == Stop::Limit && until < limit { Stop::Slice } else { stop })
     }
 
     pub fn finish(self, guest: &Guest) -> Result<(), Error> {
         self.trace.map_or(Ok(()), Report::finish)?;
-        self.film.map_or(Ok(()), |film| film.finish(guest))?;
-        let Some(profile) = self.profile else { return Ok(()) };
+        self.recorder.map_or(Ok(()), |recorder| recorder.finish(guest))?;
+        let Some(profile) = guest.profile() else { return Ok(()) };
         if let Some(path) = &self.options.folded {
-            NewFile::write(path, |file| profile.write_folded(guest, self.map, file))?;
+            NewFile::write(path, |file| profile::write_folded(profile, guest, file))?;
         }
         let Some(path) = self.options.profile.as_ref().map(Option::as_deref) else { return Ok(()) };
         let is_terminal =
             path.map_or(io::stderr().is_terminal(), |path| output::is_dash(path) && io::stdout().is_terminal());
         let most_rows = if is_terminal { ROWS_ON_A_TERMINAL } else { usize::MAX };
         let mut report = Report::open(path)?;
-        report.write(|file| profile.write_tables(guest, self.map, most_rows, file))?;
+        report.write(|file| profile::write_tables(profile, guest, most_rows, file))?;
         report.finish()
     }
-}
-
-fn run(profile: &mut Option<Profile>, guest: &mut Guest, limit: u64) -> Option<End> {
-    match profile {
-        Some(profile) => profile.advance(guest, limit),
-        None => guest.advance(limit),
-    }
-}
-
-fn trace_some(
-    profile: &mut Option<Profile>,
-    guest: &mut Guest,
-    limit: u64,
-    map: &SourceMap,
-    file: &mut dyn Write,
-) -> io::Result<Option<End>> {
-    for _ in 0..TRACED_AT_ONCE {
-        // The events come first, since they decide which instruction is next.
-        let paused_at = guest.state().pc();
-        if let Some(end) = guest.advance_with(limit, |_, _| None) {
-            return Ok(Some(end));
-        }
-        if guest.state().pc() != paused_at {
-            trace::interrupt(guest, map, file)?;
-            profile.iter_mut().for_each(|profile| profile.interrupted(guest, paused_at));
-        }
-        let next = guest.state().steps() + 1;
-        trace::step(guest, map, file, |guest| _ = run(profile, guest, next))?;
-    }
-    Ok(None)
 }

@@ -5,11 +5,7 @@ use std::sync::atomic::Ordering;
 use std::time::Instant;
 
 use clap::Args;
-use davit_frontend::kit::SourceMap;
-use davit_runtime::guest::Guest;
-use davit_runtime::job::{self, Job};
-use davit_runtime::outcome::{Outcome, Status};
-use davit_runtime::report::{self, Output};
+use davit::{Guest, Job, Outcome, Status};
 
 use super::observers::ObserverOptions;
 use super::{screenshot, summary};
@@ -28,9 +24,9 @@ pub struct RunOptions {
     /// Print the result as one line of JSON, and nothing else, on standard output
     #[arg(long, help_heading = "Result")]
     pub json: bool,
-    /// The `id` of that result
-    #[arg(long, default_value = "1", help_heading = "Result")]
-    pub id: String,
+    /// The `id` of that result, and which job of a jobs file [default: 1]
+    #[arg(long, help_heading = "Result")]
+    pub id: Option<String>,
     /// Save the screen at the end (Consolite)
     #[arg(long, value_name = "FILE.png", help_heading = "Result")]
     pub screenshot: Option<PathBuf>,
@@ -47,53 +43,54 @@ pub struct RunOptions {
 impl RunOptions {
     pub fn apply(&self, job: Job) -> Job {
         let mut job = self.result.apply(self.guest.apply(job));
-        job.id = Some(self.id.clone());
+        job.id = Some(self.id.as_deref().unwrap_or("1").to_owned());
         job
     }
 
     /// Passes on the reason why `job` cannot start. A script that asked for a result still gets one.
     pub fn refuse(&self, job: &Job, error: Error) -> Error {
         if self.json {
-            let _ = output::print(format!("{}\n", report::failure(job, error.to_string())));
+            let _ = output::print(format!("{}\n", Outcome::refused(job, &error)));
         }
         error
     }
 
     /// Runs a guest that was prepared for `job` to its end or to Ctrl-C, and reports on it.
-    pub fn run(&self, mut guest: Guest, job: &Job, path: Option<&Path>, map: &SourceMap) -> Result<Exit, Error> {
-        let spared = Spared::program(path, map).and_loads(job.load.as_deref().unwrap_or_default());
-        let observers = self
-            .check_outputs(&guest, spared)
-            .and_then(|()| self.observers.start(&guest, map, job.max_steps.is_some()));
+    pub fn run(&self, mut guest: Guest, job: &Job, spared: Spared) -> Result<Exit, Error> {
+        let observers =
+            self.check_outputs(&guest, spared).and_then(|()| self.observers.start(&mut guest, job.max_steps.is_some()));
         let mut observers = observers.map_err(|error| self.refuse(job, error))?;
-        // `timeout` is a natural way to end a game that is being filmed, and the film should still be saved.
+        // `timeout` is a natural way to end a game that is being recorded, and the animation should still be saved.
         let has_files = self.outputs().any(|path| !output::is_special(path));
         let interrupted = if has_files { interrupt::catch_termination() } else { interrupt::catch() };
-        let (mut kept, mut last_printed) = (Output::default(), None);
+        let (mut kept, mut last_printed) = (Vec::new(), None);
         let began = Instant::now();
-        let end = loop {
-            let end = observers.advance(&mut guest, job.max_steps.unwrap_or(u64::MAX))?;
-            if let Some(&last) = guest.state().output().last().filter(|_| !self.json) {
-                output::print(guest.state().output())?;
+        loop {
+            let stop = observers.advance(&mut guest, job.max_steps.unwrap_or(u64::MAX))?;
+            let text = guest.take_output();
+            if let Some(&last) = text.last().filter(|_| !self.json) {
+                output::print(&text)?;
                 last_printed = Some(last);
             }
-            kept.take_from(&mut guest);
-            if end.is_some() || interrupted.load(Ordering::Relaxed) {
-                break end;
+            if kept.len() <= Outcome::MAX_OUTPUT {
+                kept.extend(text);
             }
-        };
+            if stop.is_final() || interrupted.load(Ordering::Relaxed) {
+                break;
+            }
+        }
         let time = began.elapsed();
 
-        let outcome = report::outcome(&guest, job, end, kept);
-        self.print(&guest, &outcome, map, last_printed)?;
-        for difference in job.expect.iter().flat_map(|expect| job::differences(expect, &outcome)) {
+        let outcome = guest.outcome(job, &kept);
+        self.print(&guest, &outcome, last_printed)?;
+        for difference in outcome.differences(&*guest.program().resolve(job)?) {
             tell(format_args!("{0}unmet{0:#}: {difference}", style::BAD));
         }
         if self.stats {
             tell(summary::stats(&guest, time));
         }
         if let Some(path) = &self.screenshot {
-            NewFile::write(path, |file| screenshot::write(guest.state(), file))?;
+            NewFile::write(path, |file| screenshot::write(&guest, file))?;
         }
         observers.finish(&guest)?;
         // The process is about to end, and need not wait for code to be unmapped or a compilation to finish.
@@ -116,21 +113,21 @@ impl RunOptions {
         spared.check(self.outputs())
     }
 
-    fn print(&self, guest: &Guest, outcome: &Outcome, map: &SourceMap, last_printed: Option<u8>) -> Result<(), Error> {
+    fn print(&self, guest: &Guest, outcome: &Outcome, last_printed: Option<u8>) -> Result<(), Error> {
         if last_printed.is_some_and(|last| last != b'\n') && !self.quiet {
             tell("");
         }
         if let Some(fault) = outcome.fault {
-            tell(summary::fault(guest, fault, map));
+            tell(summary::fault(guest, fault));
         }
         // Standard output belongs to a guest that prints, or to a file named -, so that either can be redirected.
         let is_taken = last_printed.is_some() || self.outputs().any(output::is_dash);
         if self.json {
             output::print(format!("{outcome}\n"))?;
         } else if !self.quiet && is_taken {
-            tell(summary::of(guest, outcome, map));
+            tell(summary::of(guest, outcome));
         } else if !self.quiet {
-            output::print_styled(&format!("{}\n", summary::of(guest, outcome, map)))?;
+            output::print_styled(&format!("{}\n", summary::of(guest, outcome)))?;
         }
         Ok(())
     }

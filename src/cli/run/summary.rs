@@ -2,14 +2,11 @@
 
 use std::time::Duration;
 
-use davit_frontend::kit::{SourceLine, SourceMap};
-use davit_ir::{Fault, Layout, Ty};
-use davit_runtime::batch::Printable;
-use davit_runtime::guest::Guest;
-use davit_runtime::outcome::{Cells, Outcome, Status};
+use davit::{Cells, Fault, Guest, Outcome, Program, SourceLine, Status};
 
 use crate::cli::exit::style::{BAD, DIM, GOOD, MARGIN, NOTICE};
 use crate::cli::figures::{self, counted};
+use crate::cli::text::Printable;
 
 const WIDTH: usize = 96;
 
@@ -17,19 +14,19 @@ const WIDTH: usize = 96;
 const STACK_SHOWN: usize = 32;
 
 /// How the run ended, and all that its result holds but the output. There is no final newline.
-pub fn of(guest: &Guest, outcome: &Outcome, map: &SourceMap) -> String {
+pub fn of(guest: &Guest, outcome: &Outcome) -> String {
     let (style, ending) = match (outcome.status, outcome.exit_code, outcome.fault) {
         (_, Some(code), _) => (if code == 0 { GOOD } else { NOTICE }, format!("halted with exit code {code}")),
         (_, _, Some(fault)) => (BAD, format!("faulted with {fault}")),
         (Status::Limit, ..) => (NOTICE, "reached the step limit".to_owned()),
         _ => (NOTICE, "was interrupted".to_owned()),
     };
-    let (machine, steps) = (guest.target().machine.name, counted(outcome.steps, "step"));
-    let place = place_and_line(guest, guest.state().pc(), map);
+    let (machine, steps) = (guest.program().machine(), counted(outcome.steps, "step"));
+    let place = place_and_line(guest.program(), guest.pc() as u64);
     let mut lines = vec![format!("{machine} {style}{ending}{style:#} after {steps}, at pc {place}")];
     lines.extend(registers(outcome));
     lines.extend(stack(outcome));
-    lines.extend(outcome.read.iter().flatten().flat_map(|cells| memory(guest, cells)));
+    lines.extend(outcome.read.iter().flatten().flat_map(|cells| memory(guest.program(), cells)));
     for (name, checksum) in [("memory_crc32", outcome.memory_crc32), ("screen_crc32", outcome.screen_crc32)] {
         lines.extend(checksum.map(|checksum| format!("{name}: {checksum} ({checksum:#010x})")));
     }
@@ -37,8 +34,8 @@ pub fn of(guest: &Guest, outcome: &Outcome, map: &SourceMap) -> String {
 }
 
 /// An address as the machine's programmers write it, with the nearest label: `0x0010 (loop+4)`.
-pub fn place(guest: &Guest, address: u64, map: &SourceMap) -> String {
-    let written = guest.target().machine.syntax.address(address);
+pub fn place(program: &Program, address: u64) -> String {
+    let (written, map) = (program.format_address(address), program.source_map());
     // Just past the last statement is where a program runs off its end.
     let is_in_program = map.locate(address).or_else(|| map.locate(address.wrapping_sub(1))).is_some();
     match map.nearest_label(address).filter(|_| is_in_program) {
@@ -49,9 +46,10 @@ pub fn place(guest: &Guest, address: u64, map: &SourceMap) -> String {
 }
 
 /// The same, followed by the file and line.
-pub fn place_and_line(guest: &Guest, address: u64, map: &SourceMap) -> String {
-    let line = map.locate(address).map(|location| format!(", {}", Printable(&location.line.to_string())));
-    place(guest, address, map) + &line.unwrap_or_default()
+pub fn place_and_line(program: &Program, address: u64) -> String {
+    let line =
+        program.source_map().locate(address).map(|location| format!(", {}", Printable(&location.line.to_string())));
+    place(program, address) + &line.unwrap_or_default()
 }
 
 /// Every register, in columns.
@@ -77,12 +75,11 @@ pub fn stack(outcome: &Outcome) -> Option<String> {
 }
 
 /// Bytes as a hex dump, and wider cells in decimal.
-pub fn memory(guest: &Guest, Cells { at, cells }: &Cells) -> Vec<String> {
-    let syntax = guest.target().machine.syntax;
-    let is_bytes = guest.state().layout().space(Layout::MEMORY).cell == Ty::I8;
+pub fn memory(program: &Program, Cells { at, cells }: &Cells) -> Vec<String> {
+    let is_bytes = program.hardware().cell_bits == 8;
     let width = cells.iter().map(|cell| cell.to_string().len()).max().unwrap_or(0);
     let per_row = if is_bytes { 16 } else { (WIDTH / (width + 2)).clamp(1, 10) };
-    let address_width = syntax.address(at + cells.len() as u64).len();
+    let address_width = program.format_address(at + cells.len() as u64).len();
     let row = |(address, cells): (u64, &[i64])| {
         let shown = if is_bytes {
             let hex: String = cells.iter().map(|byte| format!(" {byte:02x}")).collect();
@@ -91,16 +88,16 @@ pub fn memory(guest: &Guest, Cells { at, cells }: &Cells) -> Vec<String> {
         } else {
             cells.iter().map(|cell| format!(" {cell:width$}")).collect()
         };
-        format!("  {DIM}{:>address_width$}:{DIM:#}{shown}", syntax.address(address))
+        format!("  {DIM}{:>address_width$}:{DIM:#}{shown}", program.format_address(address))
     };
-    let title = format!("memory, {} from {}:", counted(cells.len() as u64, "cell"), syntax.address(*at));
+    let title = format!("memory, {} from {}:", counted(cells.len() as u64, "cell"), program.format_address(*at));
     [title].into_iter().chain((*at..).step_by(per_row).zip(cells.chunks(per_row)).map(row)).collect()
 }
 
 /// A fault in the style of a diagnostic, with its source line or else the instruction.
-pub fn fault(guest: &Guest, fault: Fault, map: &SourceMap) -> String {
-    let (pc, target) = (guest.state().pc(), guest.target());
-    let mut lines = vec![format!("{BAD}fault{BAD:#}: {fault} at {}", place(guest, pc, map))];
+pub fn fault(guest: &Guest, fault: Fault) -> String {
+    let (pc, map) = (guest.pc() as u64, guest.program().source_map());
+    let mut lines = vec![format!("{BAD}fault{BAD:#}: {fault} at {}", place(guest.program(), pc))];
     if let Some(location) = map.locate(pc) {
         lines.extend(quote(location.line, ""));
         lines.extend(location.in_macro.into_iter().flat_map(|line| quote(line, ", in the macro")));
@@ -108,7 +105,7 @@ pub fn fault(guest: &Guest, fault: Fault, map: &SourceMap) -> String {
         lines.push(format!("     {MARGIN}={MARGIN:#} no line of the source made this address"));
     }
     // It may not be what the source says: the guest can change its code, or jump into the middle of it.
-    if let Some((instruction, _)) = target.machine.hardware.describe(guest.state(), &target.config, pc) {
+    if let Some((instruction, _)) = guest.instruction(pc) {
         lines.push(format!("     {MARGIN}={MARGIN:#} the instruction there is `{instruction}`"));
     }
     lines.join("\n")
@@ -124,7 +121,7 @@ fn quote(line: SourceLine<'_>, remark: &str) -> [String; 2] {
 
 /// Where the time went.
 pub fn stats(guest: &Guest, time: Duration) -> String {
-    let (steps, stats) = (guest.state().steps(), guest.executor().stats());
+    let (steps, stats) = (guest.steps(), guest.stats());
     let share = 100.0 * stats.native_steps as f64 / steps.max(1) as f64;
     let compiled =
         [(stats.regions, "region"), (stats.compiled_instructions, "instruction"), (stats.code_bytes, "byte")];

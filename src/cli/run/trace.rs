@@ -2,37 +2,46 @@
 
 use std::io::{self, Write};
 
-use davit_frontend::kit::SourceMap;
-use davit_ir::Stop;
-use davit_runtime::guest::Guest;
+use davit::{Guest, Stop, Trace};
 
 use super::summary;
-use crate::cli::inspect::changes::Sample;
+use crate::cli::{changes, interrupt};
 
-/// Runs one instruction by calling `step`, and writes its line.
-pub fn step(guest: &mut Guest, map: &SourceMap, file: &mut dyn Write, step: impl FnOnce(&mut Guest)) -> io::Result<()> {
-    let (pc, steps) = (guest.state().pc(), guest.state().steps());
-    let target = guest.target();
-    let instruction = target.machine.hardware.describe(guest.state(), &target.config, pc);
-    let (sample, printed) = (Sample::before_step(target, guest.state()), guest.state().output().len());
-    step(guest);
+/// The lines that are written before the caller may look up.
+const LINES_AT_ONCE: usize = 1024;
 
-    let state = guest.state();
-    let mut changes = sample.changes(guest.target(), state, false);
-    if let Some(text) = state.output().get(printed..).filter(|text| !text.is_empty()) {
-        changes.push(format!("prints \"{}\"", text.escape_ascii()));
+/// Does what [`Guest::advance`] does, and writes a line for each instruction and each interrupt.
+pub fn advance(guest: &mut Guest, limit: u64, file: &mut dyn Write) -> io::Result<Stop> {
+    for _ in 0..LINES_AT_ONCE {
+        if let Some(stop) = guest.final_stop(limit) {
+            return Ok(stop);
+        }
+        let (number, pc) = (guest.steps() + 1, guest.pc() as u64);
+        match guest.trace() {
+            Some(Trace::Interrupt) => {
+                writeln!(file, "{:>8}  interrupt, to {}", "-", summary::place(guest.program(), guest.pc() as u64))?;
+            }
+            Some(Trace::Instruction { text, changes, output, .. }) => {
+                let mut effects = changes::describe(guest, &changes, false);
+                if !output.is_empty() {
+                    effects.push(format!("prints \"{}\"", output.escape_ascii()));
+                }
+                match guest.final_stop(limit) {
+                    Some(Stop::Halted(code)) => effects.push(format!("halts with exit code {code}")),
+                    Some(Stop::Fault(fault)) => effects.push(format!("faults with {fault}")),
+                    _ => {}
+                }
+                let (place, text) =
+                    (summary::place(guest.program(), pc), text.as_deref().unwrap_or("(no instruction)"));
+                let line = format!("{number:>8}  {place:<28} {text:<22} {}", effects.join("  "));
+                writeln!(file, "{}", line.trim_end())?;
+            }
+            _ => {}
+        }
+        // One line can take as long as comparing all of memory.
+        if interrupt::is_told_to_end() {
+            break;
+        }
     }
-    changes.extend(guest.stop().map(|stop| match stop {
-        Stop::Halt(code) => format!("halts with exit code {code}"),
-        Stop::Fault(fault) => format!("faults with {fault}"),
-    }));
-    let instruction = instruction.map_or_else(|| "(no instruction)".to_owned(), |(text, _)| text);
-    let place = summary::place(guest, pc, map);
-    let line = format!("{:>8}  {place:<28} {instruction:<22} {}", steps + 1, changes.join("  "));
-    writeln!(file, "{}", line.trim_end())
-}
-
-/// Writes the line of an interrupt that was just taken.
-pub fn interrupt(guest: &Guest, map: &SourceMap, file: &mut dyn Write) -> io::Result<()> {
-    writeln!(file, "{:>8}  interrupt, to {}", "-", summary::place(guest, guest.state().pc(), map))
+    Ok(Stop::Slice)
 }

@@ -1,9 +1,9 @@
 //! Consolite programs.
 
+use davit_batch::job::{Event, Job};
 use davit_frontend::consolite::hardware::MEMORY;
 use davit_frontend::consolite::isa::{Form, IMM_OFFSET, Insn, OPCODES, Op, REGISTER_NAMES, TARGET_OFFSET};
-use davit_ir::State;
-use davit_runtime::job::{Event, Job};
+use davit_ir::{Reg, State, Stop};
 
 use crate::generate::draft::{Address, Field, Label};
 use crate::generate::recipe::{Counter, Overlay, Recipe, Routine, event_steps, set_registers};
@@ -327,6 +327,18 @@ impl Recipe for Consolite {
         }
         with_word(w, Op::Movi, POINTER, address);
         op(w, Op::Stor, value, POINTER);
+    }
+
+    fn dialect_difference(&self, state: &State, _: Option<Stop>) -> Option<&'static str> {
+        let bytes = state.space(MEMORY)[state.pc() as usize..].first_chunk();
+        Some(match bytes.and_then(|&bytes| Insn::decode(bytes)) {
+            None => "Unknown opcode: the manual faults, and the original runs it as `NOP`.",
+            Some(insn) if state.reg(Reg(insn.y())) >= 32 => {
+                "Shift count: the manual uses all 16 bits of it, and the original only the low five."
+            }
+            Some(insn) if insn.op == Op::Shl => "`CF` of `SHL`: the original does not notice bits that pass bit 31.",
+            Some(_) => "`ZF` and `SF` of `SHRA`: the original sets them from what `SHRL` would have given.",
+        })
     }
 
     fn forms(&self) -> Vec<u32> {

@@ -2,10 +2,10 @@
 
 use std::mem::offset_of;
 
+use davit_batch::job::Job;
 use davit_frontend::fal::hardware::PROM;
-use davit_frontend::fal::isa::{Action, Insn, OPCODES, Opcode, PC, ROW_CELLS, Row, SP, Slot, Source};
-use davit_ir::State;
-use davit_runtime::job::Job;
+use davit_frontend::fal::isa::{Action, Function, Insn, OPCODES, Opcode, Operand, PC, ROW_CELLS, Row, SP, Slot};
+use davit_ir::{State, Stop};
 
 use crate::generate::draft::{Address, Field, Label};
 use crate::generate::recipe::{Counter, Overlay, Recipe, Routine, set_registers};
@@ -26,42 +26,42 @@ const CODES: [i32; 10] = [1, 2, 3, 4, 6, 7, 9, 12, 13, 16];
 
 pub(super) struct Fal;
 
-fn row_of(mnemonic: &str, operands: &[Source]) -> Row {
+fn row_of(mnemonic: &str, operands: &[Operand]) -> Row {
     let opcode = OPCODES.iter().find(|opcode| opcode.mnemonic == mnemonic).expect("a mnemonic of the table");
     Insn::new(opcode, operands.iter().copied()).encode()
 }
 
-fn op(w: &mut Writer, mnemonic: &str, operands: &[Source]) {
+fn op(w: &mut Writer, mnemonic: &str, operands: &[Operand]) {
     w.bytes(bytemuck::bytes_of(&row_of(mnemonic, operands)));
 }
 
-fn linked(w: &mut Writer, mnemonic: &str, operands: &[Source], field: Field, target: impl Into<Address>) {
+fn linked(w: &mut Writer, mnemonic: &str, operands: &[Operand], field: Field, target: impl Into<Address>) {
     w.linked(bytemuck::bytes_of(&row_of(mnemonic, operands)), field, target);
 }
 
-fn dest(w: &mut Writer) -> Source {
+fn dest(w: &mut Writer) -> Operand {
     let any = w.rng.i32(0..32);
-    Source::register(if w.dares() { w.pick(&[SP, PC, any]) } else { w.working_register().into() })
+    Operand::register(if w.dares() { w.pick(&[SP, PC, any]) } else { w.working_register().into() })
 }
 
-fn source(w: &mut Writer) -> Source {
+fn source(w: &mut Writer) -> Operand {
     match w.rng.u8(..10) {
-        0..3 => Source::number(w.edge(32) as i32),
-        3 | 4 => Source::register(w.pick(&[FIRST_COUNTER, FIRST_COUNTER, FIRST_COUNTER + 1, SP, PC])),
+        0..3 => Operand::number(w.edge(32) as i32),
+        3 | 4 => Operand::register(w.pick(&[FIRST_COUNTER, FIRST_COUNTER, FIRST_COUNTER + 1, SP, PC])),
         _ => dest(w),
     }
 }
 
-fn operand(w: &mut Writer, slot: Slot) -> Source {
+fn operand(w: &mut Writer, slot: Slot) -> Operand {
     match slot {
         Slot::D | Slot::Dx => dest(w),
         Slot::X | Slot::Y => source(w),
         Slot::Address => {
             let register = if w.chance(25) { Some(SP) } else { source(w).register };
-            Source { register, number: if w.chance(10) { w.edge(32) as i32 } else { w.rng.i32(-1..5) } }
+            Operand { register, number: if w.chance(10) { w.edge(32) as i32 } else { w.rng.i32(-1..5) } }
         }
-        Slot::Function => Source::number(w.rng.i32(-1..15)),
-        Slot::Offset | Slot::WeightX | Slot::WeightY | Slot::Red => Source::number(factor(w)),
+        Slot::Function => Operand::number(w.rng.i32(-1..15)),
+        Slot::Offset | Slot::WeightX | Slot::WeightY | Slot::Red => Operand::number(factor(w)),
     }
 }
 
@@ -97,10 +97,6 @@ fn form_of(row: &Row) -> Option<u32> {
 }
 
 impl Recipe for Fal {
-    fn unit(&self) -> usize {
-        size_of::<Row>()
-    }
-
     fn settings(&self, w: &mut Writer, _: u64, job: &mut Job) {
         job.memory = w.chance(70).then(|| w.pick(&[1, 5, 16, 17, 64, 100, 1024]));
     }
@@ -115,8 +111,8 @@ impl Recipe for Fal {
 
     fn prologue(&self, w: &mut Writer) {
         if w.chance(40) {
-            let top = Source::number(w.pick(&[15, 16, 63, 255]));
-            op(w, "MOV", &[Source::register(SP), top]);
+            let top = Operand::number(w.pick(&[15, 16, 63, 255]));
+            op(w, "MOV", &[Operand::register(SP), top]);
         }
     }
 
@@ -152,12 +148,12 @@ impl Recipe for Fal {
     }
 
     fn idiom(&self, w: &mut Writer) {
-        let (link, index) = (Source::register(LINK), source(w));
+        let (link, index) = (Operand::register(LINK), source(w));
         if w.chance(25) {
             // A jump over one row or none.
-            op(w, "AND", &[link, index, Source::number(1)]);
-            op(w, "ADD", &[link, link, Source::register(PC)]);
-            op(w, "ADD", &[link, link, Source::number(3)]);
+            op(w, "AND", &[link, index, Operand::number(1)]);
+            op(w, "ADD", &[link, link, Operand::register(PC)]);
+            op(w, "ADD", &[link, link, Operand::number(3)]);
             op(w, "B", &[link]);
             return self.plain(w);
         }
@@ -196,16 +192,16 @@ impl Recipe for Fal {
     }
 
     fn toss(&self, w: &mut Writer, bit: u8, target: Label) {
-        op(w, "AND", &[Source::register(LINK), Source::register(FIRST_COUNTER), Source::number(1 << bit)]);
+        op(w, "AND", &[Operand::register(LINK), Operand::register(FIRST_COUNTER), Operand::number(1 << bit)]);
         linked(w, "BZ", &[], X_NUMBER, target);
     }
 
     fn set_counter(&self, w: &mut Writer, counter: Counter, rounds: u8) {
-        op(w, "MOV", &[Source::register(FIRST_COUNTER + i32::from(counter)), Source::number(-i32::from(rounds))]);
+        op(w, "MOV", &[Operand::register(FIRST_COUNTER + i32::from(counter)), Operand::number(-i32::from(rounds))]);
     }
 
     fn count_down(&self, w: &mut Writer, counter: Counter, target: Label) {
-        op(w, "INC", &[Source::register(FIRST_COUNTER + i32::from(counter))]);
+        op(w, "INC", &[Operand::register(FIRST_COUNTER + i32::from(counter))]);
         if w.chance(50) {
             return linked(w, "BN", &[], X_NUMBER, target);
         }
@@ -220,30 +216,30 @@ impl Recipe for Fal {
         if w.chance(70) {
             linked(w, "PUSH", &[], Y_NUMBER, back);
         } else {
-            op(w, "ADD", &[Source::register(LINK), Source::register(PC), Source::number(3)]);
-            op(w, "PUSH", &[Source::register(LINK)]);
+            op(w, "ADD", &[Operand::register(LINK), Operand::register(PC), Operand::number(3)]);
+            op(w, "PUSH", &[Operand::register(LINK)]);
         }
         self.jump(w, routine.entry);
         w.place(back);
     }
 
     fn ret(&self, w: &mut Writer, _: Routine) {
-        op(w, "POP", &[Source::register(LINK)]);
-        op(w, "B", &[Source::register(LINK)]);
+        op(w, "POP", &[Operand::register(LINK)]);
+        op(w, "B", &[Operand::register(LINK)]);
     }
 
     fn ret_astray(&self, w: &mut Writer, routine: Routine, target: Label) {
-        linked(w, "STORE", &[Source::number(0), Source { register: Some(SP), number: 1 }], Y_NUMBER, target);
+        linked(w, "STORE", &[Operand::number(0), Operand { register: Some(SP), number: 1 }], Y_NUMBER, target);
         self.ret(w, routine);
     }
 
     fn aim(&self, w: &mut Writer, _: Label, target: Label) {
-        linked(w, "MOV", &[Source::register(AIM)], X_NUMBER, target);
+        linked(w, "MOV", &[Operand::register(AIM)], X_NUMBER, target);
     }
 
     fn jump_as_aimed(&self, w: &mut Writer, _: Label) {
         let branch = w.pick(&["B", "B", "B", "BZ", "BN"]);
-        op(w, branch, &[Source::register(AIM)]);
+        op(w, branch, &[Operand::register(AIM)]);
     }
 
     fn save(&self, w: &mut Writer) {
@@ -256,14 +252,27 @@ impl Recipe for Fal {
         op(w, "POP", &[register]);
     }
 
+    fn dialect_difference(&self, state: &State, _: Option<Stop>) -> Option<&'static str> {
+        let row = Row::all_in(state.space(PROM)).nth(state.pc() as usize)?;
+        Some(match (row.action(), row.alu_function()) {
+            (Action::Pop, _) => {
+                "`POP SP`: the manual leaves the popped word in `SP`, and the original the old `SP` plus 1."
+            }
+            (_, Function::Div | Function::Mod) => {
+                "`DIV` and `MOD`: the manual rounds down, and the original toward zero."
+            }
+            _ => "`LSR`, `ROL` and `ROR`: on the original their value is always 0.",
+        })
+    }
+
     fn forms(&self) -> Vec<u32> {
         let mut forms: Vec<_> = (BY_HAND..BY_HAND + CODES.len() as u32).collect();
         for (opcode, kinds) in OPCODES.iter().flat_map(|opcode| (0..KINDS).map(move |kinds| (opcode, kinds))) {
             let operands = opcode.slots.iter().map(|slot| match slot {
-                Slot::X | Slot::Address if kinds & 2 == 0 => Source::number(20),
-                Slot::Y if kinds & 1 == 0 => Source::number(20),
-                _ if slot.accepts(Source::register(1)) => Source::register(1),
-                _ => Source::number(20),
+                Slot::X | Slot::Address if kinds & 2 == 0 => Operand::number(20),
+                Slot::Y if kinds & 1 == 0 => Operand::number(20),
+                _ if slot.accepts(Operand::register(1)) => Operand::register(1),
+                _ => Operand::number(20),
             });
             forms.extend(form_of(&Insn::new(opcode, operands).encode()));
         }

@@ -1,10 +1,10 @@
 //! FML programs.
 
+use davit_batch::job::{Event, Job};
 use davit_frontend::Dialect;
 use davit_frontend::fml::hardware::MEMORY;
 use davit_frontend::fml::isa::{Form, Insn, Mode, OPCODES, Op, Opcode};
-use davit_ir::State;
-use davit_runtime::job::{Event, Job};
+use davit_ir::{State, Stop};
 
 use crate::generate::draft::{Address, Field, Item, Label};
 use crate::generate::recipe::{Counter, Overlay, Recipe, Routine, event_steps, set_registers};
@@ -135,10 +135,6 @@ fn is_test(op: Op) -> bool {
 }
 
 impl Recipe for Fml {
-    fn unit(&self) -> usize {
-        CELL
-    }
-
     fn settings(&self, w: &mut Writer, len: u64, job: &mut Job) {
         job.base = w.chance(30).then(|| w.magnitude(7));
         let spare = if w.chance(4) { w.rng.u64(..2) } else { HIDDEN_VARIABLES + w.magnitude(8) - 1 };
@@ -323,6 +319,15 @@ impl Recipe for Fml {
         }
         op(w, Op::Mov, number(address), bare(Mode::Y));
         op(w, Op::Mov, value, bare(Mode::AtY));
+    }
+
+    fn dialect_difference(&self, state: &State, _: Option<Stop>) -> Option<&'static str> {
+        Some(match Form::decode(state.cell(MEMORY, state.pc() as usize))?.op {
+            Op::Sub | Op::Div | Op::Mod => {
+                "`SUB`, `DIV` and `MOD`: the original takes the operands the other way round."
+            }
+            _ => "Skipping: the manual skips an instruction if the test fails, and the original one cell if it holds.",
+        })
     }
 
     fn forms(&self) -> Vec<u32> {

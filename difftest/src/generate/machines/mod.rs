@@ -10,13 +10,12 @@ use davit_frontend::Machine;
 
 use super::recipe::Recipe;
 
-pub(crate) fn recipe(machine: &Machine) -> &'static dyn Recipe {
-    match machine.name {
-        "consolite" => &consolite::Consolite,
-        "shorthand" => &shorthand::Shorthand,
-        "fal" => &fal::Fal,
-        "fml" => &fml::Fml,
-        "v2mp" => &v2mp::V2mp,
-        name => unreachable!("{name} is registered without a recipe for `fuzz`"),
+pub(crate) fn recipe(machine: Machine) -> &'static dyn Recipe {
+    match machine {
+        Machine::Consolite => &consolite::Consolite,
+        Machine::Shorthand => &shorthand::Shorthand,
+        Machine::Fal => &fal::Fal,
+        Machine::Fml => &fml::Fml,
+        Machine::V2mp => &v2mp::V2mp,
     }
 }

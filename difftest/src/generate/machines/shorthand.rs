@@ -1,10 +1,10 @@
 //! Shorthand programs.
 
+use davit_batch::job::Job;
 use davit_frontend::Dialect;
 use davit_frontend::shorthand::hardware::{MEMORY, MEMORY_LEN};
 use davit_frontend::shorthand::isa::{Form, Insn, K_OFFSET, OPCODES, Op, nibbles};
-use davit_ir::State;
-use davit_runtime::job::Job;
+use davit_ir::{State, Stop};
 
 use crate::generate::draft::{Address, Field, Label};
 use crate::generate::recipe::{Counter, LEVELS, Overlay, Recipe, Routine, set_registers};
@@ -240,6 +240,10 @@ impl Recipe for Shorthand {
         point_at(w, site.unwrap_or(own).plus(offset));
         w.place(own);
         op(w, Op::St, value, LOW, HIGH);
+    }
+
+    fn dialect_difference(&self, _: &State, _: Option<Stop>) -> Option<&'static str> {
+        Some("Backward `b`: the original takes the offset as unsigned, and lands 256 bytes past the label.")
     }
 
     fn forms(&self) -> Vec<u32> {

@@ -1,10 +1,10 @@
 //! V2MP programs.
 
+use davit_batch::job::Job;
 use davit_frontend::Dialect;
 use davit_frontend::v2mp::hardware::CODE;
-use davit_frontend::v2mp::isa::{Insn, Kind, LEN, LR, OPCODES, Op, PC, field};
-use davit_ir::State;
-use davit_runtime::job::Job;
+use davit_frontend::v2mp::isa::{FieldKind, Insn, LEN, LR, OPCODES, Op, PC, field};
+use davit_ir::{Fault, State, Stop};
 
 use crate::generate::draft::{Address, Field, Label};
 use crate::generate::recipe::{Counter, Overlay, Recipe, Routine, set_registers};
@@ -52,7 +52,8 @@ fn access(w: &mut Writer, store: bool, register: i32, address: i32) {
 
 /// The instruction with its literal and whatever else its form reserves at 0.
 fn without_literal(insn: Insn) -> Insn {
-    let literals = insn.op.opcode().fields.iter().filter(|field| !matches!(field.kind, Kind::Register | Kind::Choice));
+    let literals =
+        insn.op.opcode().fields.iter().filter(|field| !matches!(field.kind, FieldKind::Register | FieldKind::Choice));
     literals.fold(insn, |insn, &field| insn.with(field, 0))
 }
 
@@ -63,7 +64,7 @@ fn from_table(w: &mut Writer, wanted: impl Fn(Insn) -> bool) -> Insn {
         for _ in 0..8 {
             let mut insn = Insn::new(opcode.op, &[]);
             for &field in opcode.fields {
-                let literal = !matches!(field.kind, Kind::Register | Kind::Choice);
+                let literal = !matches!(field.kind, FieldKind::Register | FieldKind::Choice);
                 insn = insn.with(field, if literal { w.edge(field.bits) as i32 } else { w.rng.i32(..) });
             }
             if opcode.fields.contains(&field::SOURCE) && w.chance(30) {
@@ -318,6 +319,25 @@ impl Recipe for V2mp {
         constant(w, R_LR, Label::END.plus(i64::from(STUB) - i64::from(odd)));
         op(w, Op::Asgn, &[R_LR, R_PC]);
         w.place(back);
+    }
+
+    fn dialect_difference(&self, state: &State, stop: Option<Stop>) -> Option<&'static str> {
+        let pc = state.pc() as usize;
+        Some(match stop {
+            _ if !pc.is_multiple_of(2) => {
+                "Fetch at an odd address: the manual faults, and the original runs the two bytes there."
+            }
+            _ if pc >= state.space(CODE).len() => {
+                "Fetch past the image: the manual faults, and the original runs the data and stack segments as code."
+            }
+            Some(Stop::Fault(Fault::BadAddress)) => {
+                "`ldst` past the data segment: the manual faults, and the original reaches the stack segment."
+            }
+            Some(_) => {
+                "`mul` or `div` by a register with a literal other than 0: the manual faults, and the original ignores it."
+            }
+            None => "`add` or `sub` to the PC of 0x8000 or more: the original computes `C` from 16 bits, not 17.",
+        })
     }
 
     fn forms(&self) -> Vec<u32> {

@@ -6,11 +6,11 @@ mod disassemble;
 use crate::Image;
 use crate::kit::{self, Assembly, ImageError, Syntax};
 
-pub(super) struct Language;
+pub(crate) struct Language;
 
 impl Syntax for Language {
     fn assemble(&self, asm: &mut Assembly, _base: Option<u64>) -> Image {
-        Image { base: 0, bytes: assemble::assemble(asm) }
+        Image::new(0, assemble::assemble(asm))
     }
 
     fn disassemble(&self, image: &Image) -> String {

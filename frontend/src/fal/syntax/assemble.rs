@@ -2,8 +2,8 @@
 
 use super::blueprint::ROWS;
 use super::macros::{Expander, Macros, is_numeric_label, is_punctuation};
-use crate::fal::isa::{Insn, OPCODES, Opcode, PC, Row, SP, Slot, Source};
-use crate::kit::{Assembly, Call, Diagnostic, Habits, Parsed, Symbols, Word, number};
+use crate::fal::isa::{Insn, OPCODES, Opcode, Operand, PC, Row, SP, Slot};
+use crate::kit::{Assembly, Diagnostic, Habits, MacroCall, Parsed, Symbols, Word, number};
 
 const HABITS: Habits = &[
     ("JMP JUMP", "the jump is `B`"),
@@ -18,7 +18,7 @@ struct Statement<'a> {
     opcode: &'static Opcode,
     /// The mnemonic and its operands, without commas.
     words: Vec<Word<'a>>,
-    call: Option<Call>,
+    call: Option<MacroCall>,
 }
 
 #[derive(Default)]
@@ -164,14 +164,14 @@ impl Operands<'_, '_> {
         Ok(Insn::new(opcode, opcode.slots.iter().enumerate().map(operand).collect::<Parsed<Vec<_>>>()?))
     }
 
-    fn address(&self, words: &[Word]) -> Parsed<Source> {
+    fn address(&self, words: &[Word]) -> Parsed<Operand> {
         let bad = || bad_address(words[0], words[words.len() - 1]);
         match *words {
             [Word { text: "[", .. }, value, Word { text: "]", .. }] => self.value(value),
             [Word { text: "[", .. }, register, offset, Word { text: "]", .. }] => {
                 match (self.value(register)?, self.value(offset)?) {
-                    (Source { register: register @ Some(_), .. }, Source { register: None, number }) => {
-                        Ok(Source { register, number })
+                    (Operand { register: register @ Some(_), .. }, Operand { register: None, number }) => {
+                        Ok(Operand { register, number })
                     }
                     _ => Err(bad()),
                 }
@@ -180,17 +180,17 @@ impl Operands<'_, '_> {
         }
     }
 
-    fn value(&self, word: Word) -> Parsed<Source> {
+    fn value(&self, word: Word) -> Parsed<Operand> {
         let label = self.labels.symbolic.get(word.text).map(Ok).or_else(|| self.labels.nearby(word, self.address));
         if let Some(address) = label {
-            return Ok(Source::number(address? as i32));
+            return Ok(Operand::number(address? as i32));
         }
         if let Some(register) = register(word) {
-            return register.map(Source::register);
+            return register.map(Operand::register);
         }
         match number::with_underscores(word.text) {
             Some((value, radix)) if radix == 10 || !word.text.starts_with('+') => {
-                i32::try_from(value).map(Source::number).map_err(|_| {
+                i32::try_from(value).map(Operand::number).map_err(|_| {
                     let signed = u32::try_from(value).ok().map(|bits| format!("the same bits are `{}`", bits as i32));
                     Diagnostic::out_of_range(word.span, word.quoted(), &(i32::MIN..=i32::MAX)).hint(signed)
                 })

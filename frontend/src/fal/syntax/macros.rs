@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use crate::kit::text::counted;
-use crate::kit::{Assembly, Call, Calls, Diagnostic, Parsed, Span, Word, limits, number};
+use crate::kit::{Assembly, Diagnostic, MacroCall, MacroCalls, Parsed, Span, Word, limits, number};
 
 /// Calls within calls.
 const DEPTH: usize = 1000;
@@ -106,11 +106,16 @@ impl<'a> Macros<'a> {
             while let Some(&(current, _)) = path.last().filter(|_| !asm.has_stopped()) {
                 visits[current] = Visit::OnPathAt(path.len() - 1);
                 match mentions[current].next().map(|(next, span)| (visits[next], next, span)) {
-                    None => visits[path.pop().map_or(root, |(done, _)| done)] = Visit::Done,
+                    None => {
+                        visits[current] = Visit::Done;
+                        path.pop();
+                    }
                     Some((Visit::New, next, span)) => path.push((next, span)),
                     Some((Visit::OnPathAt(start), next, span)) if !self.all[next].is_broken => {
                         asm.error(self.cycle(&path[start..], span));
-                        path[start..].iter().for_each(|&(index, _)| self.all[index].is_broken = true);
+                        for &(index, _) in &path[start..] {
+                            self.all[index].is_broken = true;
+                        }
                     }
                     Some(_) => {}
                 }
@@ -118,6 +123,7 @@ impl<'a> Macros<'a> {
         }
     }
 
+    /// The error for a cycle, at the macro on it that was defined first. `closing` is the mention that completes it.
     fn cycle(&self, path: &[(usize, Span)], closing: Span) -> Diagnostic {
         let name = self.all[path.iter().map(|&(index, _)| index).min().unwrap_or(0)].name;
         let error = Diagnostic::new(name.span, format!("the macro {} leads back to itself", name.quoted()));
@@ -129,6 +135,7 @@ impl<'a> Macros<'a> {
     }
 }
 
+/// Takes the lines of a macro, up to its `#endm`.
 fn body<'a>(asm: &mut Assembly, header: Word, lines: &mut impl Iterator<Item = Word<'a>>) -> Vec<Word<'a>> {
     let mut body = Vec::new();
     for line in lines {
@@ -151,8 +158,8 @@ fn body<'a>(asm: &mut Assembly, header: Word, lines: &mut impl Iterator<Item = W
 }
 
 /// A call whose body is being read.
-struct Frame<'m, 'a> {
-    call: Call,
+struct Expansion<'m, 'a> {
+    call: MacroCall,
     /// The macro's name, then the arguments.
     words: Vec<Word<'a>>,
     lines: std::slice::Iter<'m, Word<'a>>,
@@ -162,9 +169,9 @@ struct Frame<'m, 'a> {
 pub struct Expander<'m, 'a> {
     macros: &'m Macros<'a>,
     plain: std::vec::IntoIter<Word<'a>>,
-    frames: Vec<Frame<'m, 'a>>,
+    frames: Vec<Expansion<'m, 'a>>,
     definitions: HashMap<&'a str, &'a str>,
-    pub calls: Calls,
+    pub calls: MacroCalls,
 }
 
 impl<'m, 'a> Expander<'m, 'a> {
@@ -174,7 +181,7 @@ impl<'m, 'a> Expander<'m, 'a> {
     }
 
     /// The words of the next line, at least one, and the call that made it.
-    pub fn next(&mut self, asm: &mut Assembly) -> Option<(Vec<Word<'a>>, Option<Call>)> {
+    pub fn next(&mut self, asm: &mut Assembly) -> Option<(Vec<Word<'a>>, Option<MacroCall>)> {
         while !asm.has_stopped() {
             let (line, call) = match self.frames.last_mut().map(|frame| (frame.lines.next(), frame.call)) {
                 Some((Some(&line), call)) => (line, Some(call)),
@@ -194,12 +201,13 @@ impl<'m, 'a> Expander<'m, 'a> {
     }
 
     /// Reports an error in text that `call` made, with the calls that led there.
-    pub fn report(&self, asm: &mut Assembly, error: Diagnostic, call: Option<Call>) {
+    pub fn report(&self, asm: &mut Assembly, error: Diagnostic, call: Option<MacroCall>) {
         let is_in_body = self.calls.outermost(call) != Some(error.span());
         asm.error(error.notes(self.calls.sites(call.filter(|_| is_in_body)), "in this macro call"));
     }
 
-    fn line(&mut self, asm: &mut Assembly, line: Word<'a>, call: Option<Call>) -> Parsed<Option<Vec<Word<'a>>>> {
+    /// The words of a line, after arguments and definitions. A call or a `#def` is carried out, and has none.
+    fn line(&mut self, asm: &mut Assembly, line: Word<'a>, call: Option<MacroCall>) -> Parsed<Option<Vec<Word<'a>>>> {
         let mut words = words(line)?;
         let blamed = self.calls.outermost(call).unwrap_or(line.span);
         if let Some(frame) = self.frames.last() {
@@ -229,7 +237,14 @@ impl<'m, 'a> Expander<'m, 'a> {
         Ok(None)
     }
 
-    fn enter(&mut self, callee: &'m Macro<'a>, words: Vec<Word<'a>>, site: Span, parent: Option<Call>) -> Parsed<()> {
+    /// Begins a call, so that the next lines come from the callee's body.
+    fn enter(
+        &mut self,
+        callee: &'m Macro<'a>,
+        words: Vec<Word<'a>>,
+        site: Span,
+        parent: Option<MacroCall>,
+    ) -> Parsed<()> {
         if words.len() - 1 != callee.parameters {
             let takes = counted(callee.parameters, "argument");
             let message = format!("the macro {} takes {takes}, but has {}", words[0].quoted(), words.len() - 1);
@@ -243,13 +258,13 @@ impl<'m, 'a> Expander<'m, 'a> {
             return Err(Diagnostic::new(outermost, format!("macro calls nest deeper than the limit of {DEPTH}")));
         }
         if !callee.is_broken {
-            self.frames.push(Frame { call: self.calls.enter(site, parent)?, words, lines: callee.body.iter() });
+            self.frames.push(Expansion { call: self.calls.enter(site, parent)?, words, lines: callee.body.iter() });
         }
         Ok(())
     }
 }
 
-/// Replaces `$0` and its kind. The word keeps its place, because errors belong to the body.
+/// Replaces `$0`, `$1` and so on by their arguments. The word keeps its span, because errors belong to the body.
 fn substitute<'a>(word: &mut Word<'a>, call: &[Word<'a>]) -> Parsed<()> {
     let Some(digits) = word.text.strip_prefix('$') else { return Ok(()) };
     let index = number::digits(digits, 10).and_then(|index| usize::try_from(index).ok());

@@ -4,18 +4,18 @@ mod assemble;
 mod blueprint;
 mod disassemble;
 mod macros;
-mod wiring;
 
 use std::ops::Range;
 
+use self::blueprint::Factorio;
 use super::isa::{Insn, Row, SIGNALS};
 use crate::Image;
-use crate::kit::{Assembly, ImageError, Syntax};
+use crate::kit::{Assembly, FileKind, ImageError, ImageFormat, Syntax};
 
-pub(super) struct Language;
+pub(crate) struct Language;
 
 fn image_of(rows: &[Row]) -> Image {
-    Image { base: 0, bytes: bytemuck::cast_slice(rows).to_vec() }
+    Image::new(0, bytemuck::cast_slice(rows).to_vec())
 }
 
 impl Syntax for Language {
@@ -32,15 +32,23 @@ impl Syntax for Language {
     }
 
     fn write_image(&self, image: &Image) -> Vec<u8> {
-        blueprint::write(Row::all_in(&image.bytes))
+        blueprint::write(image, Factorio::V0_15)
+    }
+
+    fn image_formats(&self) -> &'static [ImageFormat] {
+        &[
+            ImageFormat { name: "factorio-0.15", write: |image| blueprint::write(image, Factorio::V0_15) },
+            ImageFormat { name: "factorio-1.1", write: |image| blueprint::write(image, Factorio::V1_1) },
+            ImageFormat { name: "factorio-2.0", write: |image| blueprint::write(image, Factorio::V2_0) },
+        ]
     }
 
     fn is_image(&self, file: &[u8]) -> bool {
         blueprint::starts_like_one(file)
     }
 
-    fn source_extension(&self) -> Option<&'static str> {
-        Some("fal")
+    fn extensions(&self) -> &'static [(&'static str, FileKind)] {
+        &[("fal", FileKind::Source), ("blueprint", FileKind::Program)]
     }
 
     fn cr_ends_line(&self) -> bool {

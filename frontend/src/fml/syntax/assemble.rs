@@ -42,6 +42,7 @@ struct Assembler<'a> {
     names: Symbols<'a>,
     /// The `@` names, whose addresses follow the last cell.
     values: Vec<Word<'a>>,
+    /// The cells whose argument waits for a name's address, by index.
     fixups: Vec<(usize, Argument<'a>)>,
 }
 
@@ -68,9 +69,10 @@ pub fn assemble(asm: &mut Assembly, base: Option<u64>) -> Image {
             break;
         }
     }
-    Image { base, bytes: assembler.cells.iter().flat_map(|cell| cell.to_le_bytes()).collect() }
+    Image::new(base, assembler.cells.iter().flat_map(|cell| cell.to_le_bytes()).collect())
 }
 
+/// The base that a [`BASE_COMMENT`] gives, or 0.
 fn stated_base(text: Word) -> Parsed<u64> {
     let mut words = text.lines().take(1).flat_map(Word::words);
     let Some(base) = words.next().filter(|first| first.text == BASE_COMMENT).and(words.next()) else { return Ok(0) };

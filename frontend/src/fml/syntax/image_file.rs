@@ -58,7 +58,7 @@ pub fn read(file: &[u8]) -> Result<Image, ImageError> {
         }
     }
     let base = base.ok_or_else(|| ImageError::Malformed("it is empty, and so has no base address".to_owned()))?;
-    Ok(Image { base, bytes })
+    Ok(Image::new(base, bytes))
 }
 
 pub fn write(image: &Image) -> Vec<u8> {

@@ -7,9 +7,9 @@ mod image_file;
 use std::ops::Range;
 
 use crate::Image;
-use crate::kit::{Assembly, ImageError, Syntax};
+use crate::kit::{Assembly, FileKind, ImageError, Syntax};
 
-pub(super) struct Language;
+pub(crate) struct Language;
 
 impl Syntax for Language {
     fn assemble(&self, asm: &mut Assembly, base: Option<u64>) -> Image {
@@ -36,8 +36,8 @@ impl Syntax for Language {
         Some(image_file::HIGHEST_BASE)
     }
 
-    fn image_extension(&self) -> Option<&'static str> {
-        Some("fml")
+    fn extensions(&self) -> &'static [(&'static str, FileKind)] {
+        &[("fml", FileKind::Image)]
     }
 
     fn address(&self, address: u64) -> String {

@@ -1,7 +1,7 @@
 //! Shorthand's assembler. The first pass leaves the last definition of each name in the tables. The second encodes,
 //! and applies each `=` again as it passes, so the nearest one above a use wins.
 
-use super::names::{self, Definition, Names, Place};
+use super::names::{self, Definition, Destination, Names};
 use crate::kit::{Assembly, Diagnostic, Habits, Parsed, Span, Word};
 use crate::shorthand::isa::{Form, Insn, OPCODES, Opcode, nibbles};
 
@@ -16,7 +16,7 @@ const HABITS: Habits = &[
 ];
 
 /// What the second pass has to know of a line.
-enum Item<'a> {
+enum Statement<'a> {
     /// A line with `=`.
     Define(Word<'a>),
     /// A line `name: N`.
@@ -32,17 +32,17 @@ struct Assembler<'a> {
     /// The subroutine that a `ret` is in.
     subroutine: Option<Word<'a>>,
     /// Its count, kept so that a long name is not looked up for every `ret`.
-    frame: Option<(Place, Span)>,
+    frame: Option<(Destination, Span)>,
 }
 
 pub fn assemble(asm: &mut Assembly, base: u64) -> Vec<u8> {
     let source = asm.main();
     let mut assembler = Assembler { address: base, ..Assembler::default() };
-    let mut items = Vec::new();
+    let mut statements = Vec::new();
     for line in source.text().filled_lines() {
         let code = line.split_where(|c| matches!(c, ';' | '#')).0.trim();
-        match assembler.read(asm, code) {
-            Ok(item) => items.extend(item),
+        match assembler.first_pass(asm, code) {
+            Ok(statement) => statements.extend(statement),
             Err(error) if code.text.starts_with('/') => {
                 asm.error(Diagnostic::foreign_habit(code, ";").unwrap_or(error))
             }
@@ -54,10 +54,11 @@ pub fn assemble(asm: &mut Assembly, base: u64) -> Vec<u8> {
     }
 
     let mut bytes = Vec::new();
+    // A `ret` above the first subroutine belongs to the one whose name is empty, if there is one.
     assembler.frame = assembler.names.place("");
-    for item in items {
+    for statement in statements {
         assembler.address = base + bytes.len() as u64;
-        if let Some(code) = assembler.write(asm, item, &mut bytes) {
+        if let Some(code) = assembler.second_pass(asm, statement, &mut bytes) {
             asm.map_statement(assembler.address..base + bytes.len() as u64, code.span, None);
         }
         if asm.has_stopped() {
@@ -68,23 +69,24 @@ pub fn assemble(asm: &mut Assembly, base: u64) -> Vec<u8> {
 }
 
 impl<'a> Assembler<'a> {
-    fn read(&mut self, asm: &mut Assembly, code: Word<'a>) -> Parsed<Option<Item<'a>>> {
+    /// Defines what a line names, and moves the address past what it will emit.
+    fn first_pass(&mut self, asm: &mut Assembly, code: Word<'a>) -> Parsed<Option<Statement<'a>>> {
         if let Some((name, count)) = code.split_once(':') {
             return self.label(asm, name.trim(), count.trim());
         }
         if self.define(code)?.is_some() {
-            return Ok(Some(Item::Define(code)));
+            return Ok(Some(Statement::Define(code)));
         }
         let Some((mnemonic, rest)) = code.first_word() else { return Ok(None) };
         if mnemonic.text.eq_ignore_ascii_case(".byte") {
             asm.recognise();
             self.address += rest.words().count() as u64;
-            return Ok(Some(Item::Bytes(code)));
+            return Ok(Some(Statement::Bytes(code)));
         }
         let opcode = asm.mnemonic(mnemonic, &OPCODES, |opcode| opcode.mnemonic, HABITS)?;
         asm.check_case(mnemonic, opcode.mnemonic);
         self.address += opcode.form.size() as u64;
-        Ok(Some(Item::Instruction(opcode, code)))
+        Ok(Some(Statement::Instruction(opcode, code)))
     }
 
     /// Applies a line that has a `=`, and gives the name.
@@ -94,34 +96,36 @@ impl<'a> Assembler<'a> {
         Ok(Some(name.trim()))
     }
 
-    fn label(&mut self, asm: &mut Assembly, name: Word<'a>, count: Word) -> Parsed<Option<Item<'a>>> {
-        let registers = (!count.text.is_empty()).then(|| names::any_number(count).ok());
-        let place = Place { address: self.address.into(), count: registers.flatten().unwrap_or(0) };
+    /// A label with a `count` of registers starts a subroutine. One with a bad count is still defined, so that its uses
+    /// are not errors too.
+    fn label(&mut self, asm: &mut Assembly, name: Word<'a>, count: Word) -> Parsed<Option<Statement<'a>>> {
+        let registers = names::any_number(count).ok();
+        let place = Destination { address: self.address.into(), count: registers.unwrap_or(0) };
         self.names.define(name, Definition::Label(place));
         asm.map_label(name.text, self.address);
-        if registers == Some(None) {
+        if registers.is_none() && !count.text.is_empty() {
             let help = "only a subroutine's register count may follow a label; an instruction goes on the next line";
             return Err(Diagnostic::expected("a number or the end of the line", count).help(help));
         }
-        Ok(registers.map(|_| Item::Subroutine(name)))
+        Ok(registers.map(|_| Statement::Subroutine(name)))
     }
 
-    /// Gives the statement, if the item is one.
-    fn write(&mut self, asm: &mut Assembly, item: Item<'a>, bytes: &mut Vec<u8>) -> Option<Word<'a>> {
-        let (code, result) = match item {
-            Item::Define(code) => {
+    /// Emits a statement. Gives its text if that made bytes, for the source map.
+    fn second_pass(&mut self, asm: &mut Assembly, statement: Statement<'a>, bytes: &mut Vec<u8>) -> Option<Word<'a>> {
+        let (code, result) = match statement {
+            Statement::Define(code) => {
                 let name = asm.check(self.define(code))??;
                 if name.text == self.subroutine.map_or("", |name| name.text) {
                     self.frame = self.names.place(name.text);
                 }
                 return None;
             }
-            Item::Subroutine(name) => {
+            Statement::Subroutine(name) => {
                 (self.subroutine, self.frame) = (Some(name), self.names.place(name.text));
                 return None;
             }
-            Item::Bytes(code) => (code, data(code, bytes)),
-            Item::Instruction(opcode, code) => {
+            Statement::Bytes(code) => (code, data(code, bytes)),
+            Statement::Instruction(opcode, code) => {
                 let insn = self.instruction(asm, opcode, code);
                 // A bad one still takes its room, so that the branches after it are judged rightly.
                 bytes.extend(insn.as_ref().unwrap_or(&Insn::new(opcode.op, 0, 0, 0)).encode());
@@ -177,7 +181,7 @@ impl<'a> Assembler<'a> {
         Ok(Insn::new(opcode.op, a, k, third))
     }
 
-    fn offset(&self, place: Place, target: Word) -> Parsed<u8> {
+    fn offset(&self, place: Destination, target: Word) -> Parsed<u8> {
         let distance = place.address - i128::from(self.address);
         let what = || format!("the distance of {distance} bytes to {}", target.quoted());
         let offset =
@@ -186,7 +190,8 @@ impl<'a> Assembler<'a> {
     }
 }
 
-fn count((place, defined): (Place, Span), user: Word) -> Parsed<u8> {
+/// The registers that a call to a subroutine adds, which must fit four bits.
+fn count((place, defined): (Destination, Span), user: Word) -> Parsed<u8> {
     u8::try_from(place.count).ok().filter(|&count| count < 16).ok_or_else(|| {
         let what = format_args!("the register count {}", place.count);
         Diagnostic::out_of_range(user.span, what, &(0..=15)).note(defined, "defined here")

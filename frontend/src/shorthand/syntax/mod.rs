@@ -9,12 +9,12 @@ use crate::kit::{self, Assembly, ImageError, Syntax};
 
 const MEMORY: usize = 1 << 16;
 
-pub(super) struct Language;
+pub(crate) struct Language;
 
 impl Syntax for Language {
     fn assemble(&self, asm: &mut Assembly, base: Option<u64>) -> Image {
         let base = base.unwrap_or(0);
-        Image { base, bytes: assemble::assemble(asm, base) }
+        Image::new(base, assemble::assemble(asm, base))
     }
 
     fn disassemble(&self, image: &Image) -> String {

@@ -10,13 +10,13 @@ use crate::kit::{Assembly, Diagnostic, Parsed, Span, Word, number};
 pub enum Definition {
     /// A register, which is checked only where it is used.
     Alias(Option<u8>),
-    Label(Place),
-    Symbol(Place),
+    Label(Destination),
+    Symbol(Destination),
 }
 
 /// Where a name points, and how many registers a call to it adds. Either may be out of range until it is encoded.
 #[derive(Clone, Copy, Default)]
-pub struct Place {
+pub struct Destination {
     pub address: i128,
     pub count: i128,
 }
@@ -72,7 +72,7 @@ impl Definition {
         }
         if let Some((address, count)) = text.split_once(',') {
             let (address, count) = (any_number(address.trim())?, any_number(count.trim())?);
-            return Ok(Definition::Symbol(Place { address, count }));
+            return Ok(Definition::Symbol(Destination { address, count }));
         }
         if text.text.starts_with(['r', 'R']) {
             return Ok(Definition::Alias(register_number(without_prefix(text.text)).and_then(nibble)));
@@ -80,7 +80,7 @@ impl Definition {
         let address = if text.text.is_empty() { Some(0) } else { value(text.text) };
         let help = "one name cannot stand for another";
         let address = address.ok_or_else(|| Diagnostic::expected("a register or a number", text).help(help))?;
-        Ok(Definition::Symbol(Place { address, count: 0 }))
+        Ok(Definition::Symbol(Destination { address, count: 0 }))
     }
 }
 
@@ -94,14 +94,14 @@ impl<'a> Names<'a> {
         }
     }
 
-    pub fn place(&self, name: &str) -> Option<(Place, Span)> {
+    pub fn place(&self, name: &str) -> Option<(Destination, Span)> {
         match self.places.get(name)? {
             &(Definition::Label(place) | Definition::Symbol(place), span) => Some((place, span)),
             (Definition::Alias(_), _) => None,
         }
     }
 
-    pub fn target(&self, asm: &Assembly, word: Word) -> Parsed<(Place, Span)> {
+    pub fn target(&self, asm: &Assembly, word: Word) -> Parsed<(Destination, Span)> {
         self.place(word.text).ok_or_else(|| match value(word.text) {
             Some(_) => Diagnostic::expected("a label", word)
                 .help(format!("a target is never a number: define `there = {}` and name that", word.text)),

@@ -5,13 +5,16 @@ use std::rc::Rc;
 
 use super::encode::{self, Argument};
 use super::macros::Origin;
-use super::token::{Kind, Selector, Token};
+use super::token::{Selector, Token, TokenKind};
 use crate::kit::text::quoted;
-use crate::kit::{Assembly, Calls, Diagnostic, Habits, Parsed, Span, Word};
+use crate::kit::{Assembly, Diagnostic, Habits, MacroCalls, Parsed, Span, Word};
 use crate::v2mp::isa::{LEN, OPCODES, Op};
 
 /// The most words in a program.
 pub const WORDS: usize = 1 << 15;
+
+/// The most bytes of code.
+pub(super) const CODE_BYTES: usize = WORDS * LEN;
 
 /// Gives a last byte by itself. Without it, no source could give a file of odd length.
 pub const LAST_BYTE: &str = "last_byte";
@@ -68,15 +71,15 @@ impl Assembler {
     pub fn statement<'m>(
         &mut self,
         asm: &mut Assembly,
-        calls: &Calls,
+        calls: &MacroCalls,
         first: &Token,
         arguments: Parsed<Vec<Token>>,
         origin: Origin,
         macros: impl Iterator<Item = &'m str>,
     ) -> Parsed<()> {
         let name = match &first.kind {
-            Kind::Name(text) => Word { text, span: first.span },
-            Kind::Label(name) => {
+            TokenKind::Name(text) => Word { text, span: first.span },
+            TokenKind::Label(name) => {
                 self.pending.push((Rc::clone(name), first.span, origin));
                 let crowded = || Diagnostic::new(first.span, "a label must be alone on its line");
                 return if arguments.is_ok_and(|arguments| arguments.is_empty()) { Ok(()) } else { Err(crowded()) };
@@ -112,10 +115,10 @@ impl Assembler {
         Ok(())
     }
 
-    fn bind_labels(&mut self, asm: &mut Assembly, calls: &Calls) {
+    fn bind_labels(&mut self, asm: &mut Assembly, calls: &MacroCalls) {
         let address = self.statements.len() * LEN;
         for (name, span, origin) in self.pending.drain(..) {
-            let twice = |first| origin.place(calls, Diagnostic::redefined(Word { text: &name, span }, first), None);
+            let twice = |first| origin.locate(calls, Diagnostic::redefined(Word { text: &name, span }, first), None);
             match self.labels.get(&name) {
                 Some(&(at, first)) if at == address => asm.warn(twice(first)),
                 Some(&(_, first)) => {
@@ -130,15 +133,15 @@ impl Assembler {
         }
     }
 
-    pub fn finish(&self, asm: &mut Assembly, calls: &Calls) -> Vec<u8> {
+    pub fn finish(&self, asm: &mut Assembly, calls: &MacroCalls) -> Vec<u8> {
         let mut bytes = Vec::with_capacity(self.statements.len() * LEN);
         for (address, statement) in (0..).step_by(LEN).zip(&self.statements) {
             let Some(statement) = statement.as_ref().filter(|_| !asm.has_stopped()) else { continue };
             let Statement { mnemonic, origin, .. } = *statement;
             let mut warnings = Vec::new();
             let word = self.encode(asm, statement, address, &mut warnings);
-            warnings.into_iter().for_each(|warning| asm.warn(origin.place(calls, warning, None)));
-            let word = asm.check(word.map_err(|error| origin.place(calls, error, None))).unwrap_or(0);
+            warnings.into_iter().for_each(|warning| asm.warn(origin.locate(calls, warning, None)));
+            let word = asm.check(word.map_err(|error| origin.locate(calls, error, None))).unwrap_or(0);
             let size = if mnemonic == Mnemonic::LastByte { 1 } else { LEN };
             bytes.extend(&word.to_le_bytes()[..size]);
             let addresses = address as u64..(address + size) as u64;
@@ -147,7 +150,7 @@ impl Assembler {
         for (name, span, origin) in self.pending.iter().take(crate::kit::limits::DIAGNOSTICS) {
             let message = format!("the label {} is dropped, since no instruction follows it", quoted(name));
             if !asm.has_stopped() {
-                asm.warn(origin.place(calls, Diagnostic::new(*span, message), None));
+                asm.warn(origin.locate(calls, Diagnostic::new(*span, message), None));
             }
         }
         bytes
@@ -171,8 +174,8 @@ impl Assembler {
 
     fn resolve(&self, asm: &Assembly, &Token { ref kind, span }: &Token, address: usize) -> Parsed<Argument> {
         let (selector, name) = match kind {
-            Kind::Number(value) => return Ok(Argument { value: *value, selector: None, span }),
-            Kind::Reference(selector, name) => (*selector, name),
+            TokenKind::Number(value) => return Ok(Argument { value: *value, selector: None, span }),
+            TokenKind::Reference(selector, name) => (*selector, name),
             _ => {
                 let help = "`~` or `~+` gives the distance in words, `<` the high byte and `>` the low byte";
                 return Err(Diagnostic::new(span, "a label needs a selector before it").help(help));

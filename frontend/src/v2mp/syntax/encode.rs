@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::token::Selector;
 use crate::kit::{Diagnostic, Parsed, Span};
-use crate::v2mp::isa::{Field, Insn, Kind, Op, PC, field};
+use crate::v2mp::isa::{Field, FieldKind, Insn, Op, PC, field};
 
 #[derive(Clone, Copy)]
 pub struct Argument {
@@ -36,10 +36,10 @@ pub fn instruction(op: Op, arguments: &[Argument], warnings: &mut Vec<Diagnostic
     for (field, argument) in fields.clone() {
         let range = insn.range(field);
         match (field.kind, argument.selector) {
-            (Kind::Register | Kind::Choice, Some(_)) => {
+            (FieldKind::Register | FieldKind::Choice, Some(_)) => {
                 return Err(Diagnostic::new(argument.span, format!("the {} cannot be a label", field.name)));
             }
-            (Kind::Register, None) if !range.contains(&argument.value) => {
+            (FieldKind::Register, None) if !range.contains(&argument.value) => {
                 return Err(argument.out_of_range(field.name, &range));
             }
             (_, Some(Selector::High | Selector::Low)) if field.bits == 8 => {}

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::token::{Kind, Token};
+use super::token::{Token, TokenKind};
 use crate::kit::{Diagnostic, Parsed, Span, limits};
 
 /// The binary operators, the loosest first.
@@ -30,21 +30,23 @@ struct Parser<'a> {
 }
 
 impl<'a> Parser<'a> {
-    fn take(&mut self) -> Option<&'a Kind> {
+    fn take(&mut self) -> Option<&'a TokenKind> {
         let token = self.rest.split_off_first()?;
         self.last = token.span;
         Some(&token.kind)
     }
 
-    fn argument(&mut self, first: &Token) -> Parsed<Kind> {
+    fn argument(&mut self, first: &Token) -> Parsed<TokenKind> {
         match first.kind {
-            Kind::Symbol(_) | Kind::Name(_) => self.operand().map(Kind::Number),
-            Kind::Selector(selector) => match self.take().and_then(|_| self.take()) {
-                Some(Kind::Label(name)) => Ok(Kind::Reference(selector, Rc::clone(name))),
+            TokenKind::Symbol(_) | TokenKind::Name(_) => self.operand().map(TokenKind::Number),
+            TokenKind::Selector(selector) => match self.take().and_then(|_| self.take()) {
+                Some(TokenKind::Label(name)) => Ok(TokenKind::Reference(selector, Rc::clone(name))),
                 _ => Err(Diagnostic::new(first.span.to(self.last), "expected a label after this selector")
                     .help("a label is written with a colon, as in `~:loop`")),
             },
-            Kind::Number(_) | Kind::Label(_) | Kind::Reference(..) => Ok(self.take().unwrap_or(&first.kind).clone()),
+            TokenKind::Number(_) | TokenKind::Label(_) | TokenKind::Reference(..) => {
+                Ok(self.take().unwrap_or(&first.kind).clone())
+            }
         }
     }
 
@@ -54,13 +56,13 @@ impl<'a> Parser<'a> {
         }
         self.depth += 1;
         let value = match self.take() {
-            Some(Kind::Number(value)) => *value,
-            Some(Kind::Symbol("+")) => self.operand()?,
-            Some(Kind::Symbol("-")) => self.operand()?.wrapping_neg(),
-            Some(Kind::Symbol("~")) => !self.operand()?,
-            Some(Kind::Symbol("(")) => self.bracketed()?,
-            Some(Kind::Name(name)) => return Err((self.unknown)(name, self.last)),
-            Some(Kind::Symbol(_)) | None => return Err(Diagnostic::new(self.last, "a number is missing here")),
+            Some(TokenKind::Number(value)) => *value,
+            Some(TokenKind::Symbol("+")) => self.operand()?,
+            Some(TokenKind::Symbol("-")) => self.operand()?.wrapping_neg(),
+            Some(TokenKind::Symbol("~")) => !self.operand()?,
+            Some(TokenKind::Symbol("(")) => self.bracketed()?,
+            Some(TokenKind::Name(name)) => return Err((self.unknown)(name, self.last)),
+            Some(TokenKind::Symbol(_)) | None => return Err(Diagnostic::new(self.last, "a number is missing here")),
             Some(_) => return Err(Diagnostic::new(self.last, "an expression cannot hold a label")),
         };
         self.depth -= 1;
@@ -71,7 +73,7 @@ impl<'a> Parser<'a> {
         let opening = self.last;
         let value = self.binary(0)?;
         match self.take() {
-            Some(Kind::Symbol(")")) => Ok(value),
+            Some(TokenKind::Symbol(")")) => Ok(value),
             Some(_) => Err(Diagnostic::new(self.last, "expected an operator or `)`")),
             None => Err(Diagnostic::new(opening, "this bracket is not closed")),
         }
@@ -80,7 +82,7 @@ impl<'a> Parser<'a> {
     /// An operand, and the operators after it that are at least as tight as `loosest`.
     fn binary(&mut self, loosest: usize) -> Parsed<i32> {
         let mut left = self.operand()?;
-        while let Some(&Token { kind: Kind::Symbol(operator), span }) = self.rest.first()
+        while let Some(&Token { kind: TokenKind::Symbol(operator), span }) = self.rest.first()
             && let Some(level) = (loosest..LEVELS.len()).find(|&level| LEVELS[level].contains(&operator))
         {
             self.take();

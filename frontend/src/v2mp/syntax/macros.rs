@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::token::{expect_name, split_name};
 use crate::kit::text::{counted, quoted};
-use crate::kit::{Call, Calls, Diagnostic, Parsed, Span, Word, number};
+use crate::kit::{Diagnostic, MacroCall, MacroCalls, Parsed, Span, Word, number};
 
 /// A line of a body: text, each piece but the last followed by an argument.
 pub struct Template {
@@ -136,20 +136,20 @@ pub struct Origin {
     /// The part of its statement that is on one line of a file, or its line in a macro's body.
     pub span: Span,
     /// The call that made it.
-    pub call: Option<Call>,
+    pub call: Option<MacroCall>,
     /// How many calls are open.
     pub depth: usize,
 }
 
 impl Origin {
     /// The place in plain source that is answerable for the line.
-    pub fn outermost(self, calls: &Calls) -> Span {
+    pub fn outermost(self, calls: &MacroCalls) -> Span {
         calls.outermost(self.call).unwrap_or(self.span)
     }
 
     /// Moves a diagnostic to the line where its statement begins, which for a macro's text is the outermost call.
     /// `text` is the line as it was read, if that is still known.
-    pub fn place(self, calls: &Calls, diagnostic: Diagnostic, text: Option<&str>) -> Diagnostic {
+    pub fn locate(self, calls: &MacroCalls, diagnostic: Diagnostic, text: Option<&str>) -> Diagnostic {
         let inner = diagnostic.span();
         if self.call.is_none() {
             let is_on_first_line = inner.start <= self.span.end;

@@ -1,10 +1,11 @@
-//! V2MP's assembly language, and its image file: the bare words.
+//! V2MP's assembly language, and its image file: the bare words, or an executable that wraps them.
 //!
 //! `preprocess` walks the lines and hands each statement's tokens to `assemble`.
 
 mod assemble;
 mod disassemble;
 mod encode;
+mod executable;
 mod expression;
 mod macros;
 mod preprocess;
@@ -16,19 +17,28 @@ use super::isa::LEN;
 use crate::Image;
 use crate::kit::{self, Assembly, ImageError, Syntax};
 
-pub(super) struct Language;
+pub(crate) struct Language;
 
 impl Syntax for Language {
     fn assemble(&self, asm: &mut Assembly, _base: Option<u64>) -> Image {
-        Image { base: 0, bytes: preprocess::assemble(asm) }
+        Image::new(0, preprocess::assemble(asm))
     }
 
     fn disassemble(&self, image: &Image) -> String {
-        disassemble::disassemble(&image.bytes)
+        let preface = image.startup.as_ref().map(executable::as_comments).unwrap_or_default();
+        preface + &disassemble::disassemble(&image.bytes)
     }
 
     fn read_image(&self, file: &[u8], _base: Option<u64>) -> Result<Image, ImageError> {
-        kit::bare_image(file, None, assemble::WORDS * LEN)
+        if self.is_image(file) { executable::read(file) } else { kit::bare_image(file, None, assemble::CODE_BYTES) }
+    }
+
+    fn write_image(&self, image: &Image) -> Vec<u8> {
+        image.startup.as_ref().map_or_else(|| image.bytes.clone(), |startup| executable::write(&image.bytes, startup))
+    }
+
+    fn is_image(&self, file: &[u8]) -> bool {
+        executable::starts_like_one(file)
     }
 
     fn is_plausible_code(&self, bytes: &[u8]) -> bool {

@@ -7,9 +7,9 @@ use std::rc::Rc;
 use super::assemble::{Assembler, is_mnemonic};
 use super::expression;
 use super::macros::{Macro, Origin, Parameters};
-use super::token::{self, Kind, Token, expect_name, split_name};
+use super::token::{self, Token, TokenKind, expect_name, split_name};
 use crate::kit::text::is_blank;
-use crate::kit::{Assembly, Calls, Diagnostic, Parsed, Source, Span, Word, limits};
+use crate::kit::{Assembly, Diagnostic, MacroCalls, Parsed, Source, Span, Word, limits};
 
 /// Calls within calls.
 const DEPTH: usize = 64;
@@ -18,13 +18,13 @@ const DIRECTIVES: [&str; 6] = ["#include", "#const", "#alias", "#macro", "#begin
 
 #[derive(Clone)]
 enum Definition {
-    Token(Kind),
+    Token(TokenKind),
     Macro(Rc<Macro>),
 }
 
 /// Where text is being read, which decides what a macro's name does there.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Place {
+enum Context {
     /// A call that is alone gives lines.
     Statement,
     /// A call gives part of a value.
@@ -36,7 +36,7 @@ enum Place {
 struct Preprocessor<'r, 'a> {
     asm: &'r mut Assembly<'a>,
     names: HashMap<Box<str>, (Definition, Span)>,
-    calls: Calls,
+    calls: MacroCalls,
     /// A call went too deep, so the rest of the outermost one is passed over.
     is_unwinding: bool,
     assembler: Assembler,
@@ -67,7 +67,7 @@ impl Preprocessor<'_, '_> {
                 }
                 None => self.statement(line, origin),
             };
-            self.asm.check(result.map_err(|error| origin.place(&self.calls, error, None)));
+            self.asm.check(result.map_err(|error| origin.locate(&self.calls, error, None)));
         }
     }
 
@@ -80,8 +80,8 @@ impl Preprocessor<'_, '_> {
     ) -> Parsed<()> {
         let result = match directive.text {
             "#include" => self.include(rest.trim(), includers),
-            "#const" => self.value(rest, origin, Place::Constant),
-            "#alias" => self.value(rest, origin, Place::Alias),
+            "#const" => self.value(rest, origin, Context::Constant),
+            "#alias" => self.value(rest, origin, Context::Alias),
             "#macro" => self.line_macro(rest),
             "#begin_macro" => self.block_macro(directive, rest, lines),
             "#end_macro" => Err(Diagnostic::new(directive.span, "`#end_macro` has no `#begin_macro` before it")),
@@ -120,24 +120,28 @@ impl Preprocessor<'_, '_> {
     }
 
     /// The rest of a `#const` or an `#alias`.
-    fn value(&mut self, text: Word, origin: Origin, place: Place) -> Parsed<()> {
+    fn value(&mut self, text: Word, origin: Origin, context: Context) -> Parsed<()> {
         let (name, value) = expect_name(text, "a name")?;
-        let definition = self.evaluate(value.trim(), origin, place);
+        let definition = self.evaluate(value.trim(), origin, context);
         // A bad value still defines the name, so that its uses are not errors too.
-        let defined = self.define(name, definition.clone().unwrap_or(Definition::Token(Kind::Number(1))));
+        let defined = self.define(name, definition.clone().unwrap_or(Definition::Token(TokenKind::Number(1))));
         definition.and(defined)
     }
 
-    fn evaluate(&mut self, value: Word, origin: Origin, place: Place) -> Parsed<Definition> {
-        if let Some((earlier, _)) = self.names.get(value.text).filter(|_| place == Place::Alias) {
+    fn evaluate(&mut self, value: Word, origin: Origin, context: Context) -> Parsed<Definition> {
+        if let Some((earlier, _)) = self.names.get(value.text).filter(|_| context == Context::Alias) {
             return Ok(earlier.clone());
         }
-        let tokens = self.tokens(value, origin, place)?;
-        let has_brackets = tokens.iter().any(|token| token.kind == Kind::Symbol("("));
-        match (&self.arguments(&tokens)?[..], place) {
-            ([Token { kind: kind @ Kind::Number(_), .. }], Place::Constant) => Ok(Definition::Token(kind.clone())),
-            ([Token { kind, .. }], Place::Alias) if !has_brackets => Ok(Definition::Token(kind.clone())),
-            (_, Place::Alias) => Err(Diagnostic::expected("one number, label, label reference or earlier name", value)),
+        let tokens = self.tokens(value, origin, context)?;
+        let has_brackets = tokens.iter().any(|token| token.kind == TokenKind::Symbol("("));
+        match (&self.arguments(&tokens)?[..], context) {
+            ([Token { kind: kind @ TokenKind::Number(_), .. }], Context::Constant) => {
+                Ok(Definition::Token(kind.clone()))
+            }
+            ([Token { kind, .. }], Context::Alias) if !has_brackets => Ok(Definition::Token(kind.clone())),
+            (_, Context::Alias) => {
+                Err(Diagnostic::expected("one number, label, label reference or earlier name", value))
+            }
             _ => Err(Diagnostic::expected("one number, or an expression in round brackets", value)),
         }
     }
@@ -178,7 +182,7 @@ impl Preprocessor<'_, '_> {
         if is_mnemonic(first.text) {
             self.asm.recognise();
         }
-        let tokens = self.tokens(line, origin, Place::Statement)?;
+        let tokens = self.tokens(line, origin, Context::Statement)?;
         let Some((first, rest)) = tokens.split_first() else { return Ok(()) };
         let macros = self.names.iter().filter(|(_, (definition, _))| matches!(definition, Definition::Macro(_)));
         let arguments = self.arguments(rest);
@@ -199,47 +203,47 @@ impl Preprocessor<'_, '_> {
     }
 
     /// The tokens of a line, with names replaced. A statement that is just a call is assembled here, and has none.
-    fn tokens(&mut self, line: Word, origin: Origin, place: Place) -> Parsed<Vec<Token>> {
-        let mut reader = Reader { text: Cow::Borrowed(line.text), at: 0, line: line.span, open: Vec::new() };
+    fn tokens(&mut self, line: Word, origin: Origin, context: Context) -> Parsed<Vec<Token>> {
+        let mut expander = LineExpander { text: Cow::Borrowed(line.text), at: 0, line: line.span, open: Vec::new() };
         let (mut tokens, mut brackets) = (Vec::new(), 0);
-        while reader.has_more() {
-            let (rest, span) = (reader.rest(), |length| reader.span(length));
+        while expander.has_more() {
+            let (rest, span) = (expander.rest(), |length| expander.span(length));
             Diagnostic::check_words(tokens.len(), line.span)?;
             let (name, after) = split_name(rest);
             let (kind, length) = if name.text.starts_with(|c: char| !c.is_ascii_digit()) {
                 match self.names.get(name.text).map(|(definition, _)| definition.clone()) {
-                    None => (Kind::Name(name.text.into()), name.text.len()),
+                    None => (TokenKind::Name(name.text.into()), name.text.len()),
                     Some(Definition::Token(kind)) => (self.charged(kind, origin)?, name.text.len()),
-                    Some(Definition::Macro(_)) if place == Place::Alias => {
+                    Some(Definition::Macro(_)) if context == Context::Alias => {
                         return Err(Diagnostic::new(span(name.text.len()), "an alias cannot hold a macro call"));
                     }
                     Some(Definition::Macro(callee)) => {
                         let at_name = |error: Diagnostic| error.at(span(name.text.len()));
                         let (arguments, beyond) = callee.arguments(name, after).map_err(at_name)?;
                         let site = span(rest.text.len() - beyond.text.len());
-                        let depth = self.deeper(origin.depth + reader.open.len(), site)?;
-                        if place == Place::Statement && tokens.is_empty() && beyond.trim().text.is_empty() {
+                        let depth = self.deeper(origin.depth + expander.open.len(), site)?;
+                        if context == Context::Statement && tokens.is_empty() && beyond.trim().text.is_empty() {
                             self.call(&callee, &arguments, site, Origin { depth, ..origin })?;
                             break;
                         }
                         let text = self.inline(&callee, &arguments, beyond.text, site)?;
-                        reader.replace(text, beyond.text.len(), site);
+                        expander.replace(text, beyond.text.len(), site);
                         continue;
                     }
                 }
             } else {
-                token::lex(rest, brackets > 0).map_err(|error| reader.blame(error))?
+                token::lex(rest, brackets > 0).map_err(|error| expander.blame(error))?
             };
-            brackets += i32::from(kind == Kind::Symbol("(")) - i32::from(kind == Kind::Symbol(")"));
+            brackets += i32::from(kind == TokenKind::Symbol("(")) - i32::from(kind == TokenKind::Symbol(")"));
             tokens.push(Token { kind, span: span(length) });
-            reader.at += length;
+            expander.at += length;
         }
         Ok(tokens)
     }
 
     /// An alias can make a long label appear any number of times, so that counts as expansion.
-    fn charged(&mut self, kind: Kind, origin: Origin) -> Parsed<Kind> {
-        if let Kind::Label(name) | Kind::Reference(_, name) = &kind {
+    fn charged(&mut self, kind: TokenKind, origin: Origin) -> Parsed<TokenKind> {
+        if let TokenKind::Label(name) | TokenKind::Reference(_, name) = &kind {
             self.calls.charge(name.len(), origin.span)?;
         }
         Ok(kind)
@@ -260,7 +264,7 @@ impl Preprocessor<'_, '_> {
             self.calls.charge(template.work(arguments), site)?;
             let (text, origin) = (template.fill(arguments), Origin { span: template.span, call, ..caller });
             if let Err(error) = self.statement(Word { text: &text, span: template.span }.trim(), origin) {
-                self.asm.error(origin.place(&self.calls, error, Some(&text)));
+                self.asm.error(origin.locate(&self.calls, error, Some(&text)));
             }
             if self.is_unwinding || self.asm.has_stopped() {
                 break;
@@ -286,7 +290,7 @@ fn expect_end(extra: Word) -> Parsed<()> {
 }
 
 /// What is left of a line in which calls are being replaced by their text.
-struct Reader<'t> {
+struct LineExpander<'t> {
     text: Cow<'t, str>,
     at: usize,
     line: Span,
@@ -294,7 +298,7 @@ struct Reader<'t> {
     open: Vec<(usize, Span)>,
 }
 
-impl Reader<'_> {
+impl LineExpander<'_> {
     /// Moves to the next token, if there is one.
     fn has_more(&mut self) -> bool {
         let left = self.text[self.at..].trim_start_matches(is_blank).len();

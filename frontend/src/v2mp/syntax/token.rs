@@ -21,7 +21,7 @@ pub enum Selector {
 
 /// What a token is, once names have been replaced.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum TokenKind {
     Number(i32),
     /// A word that the preprocessor does not know, which may be a mnemonic.
     Name(Rc<str>),
@@ -34,7 +34,7 @@ pub enum Kind {
 
 #[derive(Clone, Debug)]
 pub struct Token {
-    pub kind: Kind,
+    pub kind: TokenKind,
     pub span: Span,
 }
 
@@ -95,11 +95,11 @@ const SELECTORS: [(&str, Selector); 5] = [
 const SYMBOLS: [&str; 13] = ["(", ")", "<<", ">>", "+", "-", "~", "*", "/", "%", "&", "^", "|"];
 
 /// The token that `text` starts with, unless that is a name, and its length. In brackets a sign is an operator.
-pub fn lex(text: Word, in_brackets: bool) -> Parsed<(Kind, usize)> {
+pub fn lex(text: Word, in_brackets: bool) -> Parsed<(TokenKind, usize)> {
     let sign = usize::from(!in_brackets && text.text.starts_with(['+', '-']));
     if text.text[sign..].starts_with(|c: char| c.is_ascii_digit()) {
         let length = sign + split_name(text.split_at(sign).1).0.text.len();
-        return Ok((Kind::Number(literal(text.split_at(length).0)?), length));
+        return Ok((TokenKind::Number(literal(text.split_at(length).0)?), length));
     }
     if let Some(after) = text.strip_prefix(':') {
         let name = split_name(after).0;
@@ -109,13 +109,13 @@ pub fn lex(text: Word, in_brackets: bool) -> Parsed<(Kind, usize)> {
                 Diagnostic::new(text.split_at(1 + name.text.len()).0.span, "expected a name after `:`").help(help)
             );
         }
-        return Ok((Kind::Label(name.text.into()), 1 + name.text.len()));
+        return Ok((TokenKind::Label(name.text.into()), 1 + name.text.len()));
     }
     let selector = SELECTORS.iter().find(|(sign, _)| text.text.starts_with(sign));
     let symbol = SYMBOLS.iter().find(|&symbol| text.text.starts_with(symbol));
     match (symbol, selector) {
-        (Some(&symbol), _) if in_brackets || symbol == "(" => Ok((Kind::Symbol(symbol), symbol.len())),
-        (_, Some(&(sign, selector))) => Ok((Kind::Selector(selector), sign.len())),
+        (Some(&symbol), _) if in_brackets || symbol == "(" => Ok((TokenKind::Symbol(symbol), symbol.len())),
+        (_, Some(&(sign, selector))) => Ok((TokenKind::Selector(selector), sign.len())),
         _ => Err(unexpected(text.split_at(text.text.ceil_char_boundary(1)).0, symbol.is_some())),
     }
 }

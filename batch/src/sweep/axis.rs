@@ -1,0 +1,162 @@
+//! An axis as users write it: what varies, and over which values.
+
+use std::fmt;
+use std::str::FromStr;
+
+use crate::number;
+
+/// The most values that a list of several ranges may stand for. One range alone takes no memory.
+const LONGEST_LIST: u128 = 1 << 20;
+
+/// What an axis sets.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) enum Target {
+    Register(String),
+    Seed,
+    /// The address, which may be a label.
+    Cell(String),
+}
+
+impl Target {
+    fn named(name: &str) -> Target {
+        let name = name.trim();
+        let name = name.strip_prefix("set.").unwrap_or(name);
+        match address_in(name) {
+            Some(address) => Target::Cell(address.to_owned()),
+            None if name.eq_ignore_ascii_case("seed") => Target::Seed,
+            None => Target::Register(name.to_owned()),
+        }
+    }
+
+    /// The name of its column.
+    pub(super) fn column(&self) -> String {
+        if *self == Target::Seed { self.to_string() } else { format!("set.{self}") }
+    }
+}
+
+impl fmt::Display for Target {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Target::Register(name) => f.write_str(name),
+            Target::Seed => f.write_str("seed"),
+            Target::Cell(address) => write!(f, "[{address}]"),
+        }
+    }
+}
+
+/// What stands between the brackets of a cell's name.
+pub(super) fn address_in(name: &str) -> Option<&str> {
+    Some(name.strip_prefix('[')?.strip_suffix(']')?.trim())
+}
+
+/// The values of an axis, of which there is at least one. Each fits in 64 bits, with or without a sign.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) enum Values {
+    Range { first: i128, step: u64, last_index: u64 },
+    List(Vec<i128>),
+}
+
+impl Values {
+    pub(super) fn last_index(&self) -> u64 {
+        match self {
+            Values::Range { last_index, .. } => *last_index,
+            Values::List(list) => list.len() as u64 - 1,
+        }
+    }
+
+    #[inline]
+    pub(super) fn at(&self, index: u64) -> i128 {
+        match *self {
+            Values::Range { first, step, .. } => first + i128::from(step * index),
+            Values::List(ref list) => list[index as usize],
+        }
+    }
+
+    /// Values that are all within bounds and aligned only if every value is.
+    pub(super) fn witnesses(&self) -> Vec<i128> {
+        match self {
+            &Values::Range { last_index, .. } => [0, last_index, last_index.min(1)].map(|at| self.at(at)).into(),
+            Values::List(list) => list.clone(),
+        }
+    }
+
+    fn range(text: &str) -> Result<Values, String> {
+        let (ends, step) = text.split_once(':').unwrap_or((text, "1"));
+        let (first, last) = ends.split_once("..").unwrap_or((ends, ends));
+        let end =
+            |text| number::parse::<u64>(text).map(i128::from).or_else(|_| number::parse::<i64>(text).map(i128::from));
+        let (first, last) = (end(first)?, end(last.strip_prefix('=').unwrap_or(last))?);
+        let step = number::parse::<u64>(step).ok().filter(|&step| step > 0);
+        let step = step.ok_or("the step after `:` must be a whole number from 1 up")?;
+        if first > last {
+            return Err(format!("{first} is above {last}; the lower end comes first"));
+        }
+        let span = u64::try_from(last - first).map_err(|_| "no register or cell holds both ends")?;
+        Ok(Values::Range { first, step, last_index: span / step })
+    }
+
+    fn parse(text: &str) -> Result<Values, String> {
+        if !text.contains(',') {
+            return Values::range(text);
+        }
+        let ranges = text.split(',').map(Values::range).collect::<Result<Vec<_>, _>>()?;
+        if ranges.iter().map(|range| u128::from(range.last_index()) + 1).sum::<u128>() > LONGEST_LIST {
+            return Err(format!("a list has at most {LONGEST_LIST} values; one range has no such limit"));
+        }
+        Ok(Values::List(ranges.iter().flat_map(|range| (0..=range.last_index()).map(|at| range.at(at))).collect()))
+    }
+}
+
+/// One thing that varies from run to run. It reads as `R0=0..99`, `R0=0..99:3`, `[table]=1,5,9` or `R0`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Axis {
+    pub(super) target: Target,
+    /// `None` for all that the target can hold.
+    pub(super) values: Option<Values>,
+}
+
+impl Axis {
+    /// The register, cell or `seed` with this name, over these values.
+    pub fn listing(name: &str, values: Vec<i128>) -> Result<Axis, String> {
+        if values.is_empty() {
+            return Err(format!("the axis `{name}` has no values"));
+        }
+        Ok(Axis { target: Target::named(name), values: Some(Values::List(values)) })
+    }
+}
+
+impl FromStr for Axis {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Axis, String> {
+        let (name, values) = text.split_once('=').map_or((text, None), |(name, values)| (name, Some(values)));
+        if name.trim().is_empty() || (name.contains([',', '.']) && !name.contains('[') && !name.starts_with("set.")) {
+            return Err("write one axis, like R0=0..99, R0=0..99:3, [table]=1,5,9 or R0".to_owned());
+        }
+        Ok(Axis { target: Target::named(name), values: values.map(Values::parse).transpose()? })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ranges_include_both_ends_and_lists_keep_their_order() {
+        let cases: [(&str, &[i128]); 5] = [
+            ("A=3..5", &[3, 4, 5]),
+            ("A=-2..0x4:3", &[-2, 1, 4]),
+            ("A=0..9:5", &[0, 5]),
+            ("[a+1]=9,1..2,9", &[9, 1, 2, 9]),
+            ("seed=0xffffffffffffffff", &[u64::MAX as i128]),
+        ];
+        for (text, wanted) in cases {
+            let values = text.parse::<Axis>().unwrap().values.unwrap();
+            assert_eq!(Vec::from_iter((0..=values.last_index()).map(|at| values.at(at))), wanted, "{text}");
+        }
+        for text in ["", "=1", "A=", "A=2..1", "A=1..", "A=1..2:0", "A=1,,2", "A,B", "0..9", "A=-1..0xffffffffffffffff"]
+        {
+            assert!(text.parse::<Axis>().is_err(), "{text}");
+        }
+    }
+}

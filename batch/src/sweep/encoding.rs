@@ -1,0 +1,166 @@
+//! Rows as bytes.
+
+use super::value::Value;
+use crate::table::{Delimiter, push_text};
+
+/// How a sweep's rows are written.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// A table with commas, and a header.
+    #[default]
+    Csv,
+    /// The same with tabs.
+    Tsv,
+    /// A JSON object on each line, in which the dots of a column's name lead into objects.
+    Jsonl,
+}
+
+#[derive(Debug)]
+pub(super) enum Encoding {
+    Table(Delimiter, usize),
+    /// Each column with the text before it, and the text after the last.
+    Json(Vec<(Vec<u8>, usize)>, Vec<u8>),
+    /// For [`Value::unpack`].
+    Packed(usize),
+}
+
+impl Encoding {
+    pub(super) fn new(format: Format, header: &[String]) -> Encoding {
+        match format {
+            Format::Csv => Encoding::Table(Delimiter::Comma, header.len()),
+            Format::Tsv => Encoding::Table(Delimiter::Tab, header.len()),
+            Format::Jsonl => {
+                let (mut parts, mut text) = (Vec::new(), Vec::new());
+                nest(header.iter().map(String::as_str).zip(0..).collect(), &mut parts, &mut text);
+                text.push(b'\n');
+                Encoding::Json(parts, text)
+            }
+        }
+    }
+
+    /// A JSON array on each line. Shards have these, so that their merge can have any format.
+    pub(super) fn arrays(width: usize) -> Encoding {
+        let parts = (0..width).map(|column| (vec![if column == 0 { b'[' } else { b',' }], column));
+        Encoding::Json(parts.collect(), b"]\n".to_vec())
+    }
+
+    pub(super) fn header(&self, header: &[String]) -> Vec<u8> {
+        let mut out = Vec::new();
+        if let Encoding::Table(..) = self {
+            let names: Vec<_> = header.iter().map(Value::text).collect();
+            self.write_row(|column| &names[column], &mut out);
+        }
+        out
+    }
+
+    #[inline]
+    pub(super) fn write_row<'v>(&self, cell: impl Fn(usize) -> &'v Value, out: &mut Vec<u8>) {
+        match *self {
+            Encoding::Table(delimiter, width) => {
+                // Readers skip an empty line.
+                if width == 1 && cell(0).number().is_none() && cell(0).to_string().is_empty() {
+                    out.extend(b"\"\"");
+                }
+                for column in 0..width {
+                    write_cell(cell(column), out);
+                    out.push(if column + 1 < width { delimiter.byte() } else { b'\n' });
+                }
+            }
+            Encoding::Json(ref parts, ref end) => {
+                for (before, column) in parts {
+                    out.extend_from_slice(before);
+                    write_json(cell(*column), out);
+                }
+                out.extend_from_slice(end);
+            }
+            Encoding::Packed(width) => (0..width).for_each(|column| cell(column).pack(out)),
+        }
+    }
+}
+
+/// Lays out an object of these columns. `text` gathers what comes before the next value.
+fn nest(mut columns: Vec<(&str, usize)>, parts: &mut Vec<(Vec<u8>, usize)>, text: &mut Vec<u8>) {
+    // A label may have a dot.
+    fn split(name: &str) -> Option<(&str, &str)> {
+        name.split_once('.').filter(|_| !name.starts_with('['))
+    }
+    text.push(b'{');
+    while let Some(&(name, column)) = columns.first() {
+        let key = split(name).map_or(name, |(key, _)| key);
+        write_json(&Value::text(key), text);
+        text.push(b':');
+        if key == name {
+            columns.remove(0);
+            parts.push((std::mem::take(text), column));
+        } else {
+            let inner = columns.extract_if(.., |(name, _)| split(name).is_some_and(|(own, _)| own == key));
+            nest(inner.map(|(name, column)| (&name[key.len() + 1..], column)).collect(), parts, text);
+        }
+        text.extend((!columns.is_empty()).then_some(b','));
+    }
+    text.push(b'}');
+}
+
+#[inline]
+fn write_cell(value: &Value, out: &mut Vec<u8>) {
+    match value {
+        &Value::Integer(number) => write_integer(number, out),
+        Value::Empty => {}
+        Value::Text(text) => push_text(out, text),
+        Value::Json(json) if json.starts_with(['[', '{']) => push_text(out, json),
+        _ => write_json(value, out),
+    }
+}
+
+fn write_json(value: &Value, out: &mut Vec<u8>) {
+    match value {
+        &Value::Integer(number) => write_integer(number, out),
+        Value::Empty => out.extend(b"null"),
+        Value::Large(number) => out.extend(itoa::Buffer::new().format(*number).as_bytes()),
+        Value::Flag(flag) => out.extend(if *flag { "true" } else { "false" }.as_bytes()),
+        Value::Text(text) => serde_json::to_writer(out, text).expect("a vector takes any bytes"),
+        Value::Json(json) => out.extend(json.as_bytes()),
+    }
+}
+
+/// Most numbers have few digits. Those are gathered in a word and stored at once, with no call to copy them.
+#[inline]
+fn write_integer(number: i64, out: &mut Vec<u8>) {
+    if !(0..100_000_000).contains(&number) {
+        return out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
+    }
+    // Each step halves the fields of the word: two of four digits, four of two, and eight of one.
+    let fours = (number as u64 / 10_000) | ((number as u64 % 10_000) << 32);
+    let high = ((fours * 10_486) >> 20) & 0x7f_0000_007f;
+    let twos = high | ((fours - 100 * high) << 16);
+    let high = ((twos * 103) >> 10) & 0x000f_000f_000f_000f;
+    let digits = high | ((twos - 10 * high) << 8);
+    let zeros = (digits.trailing_zeros() / 8).min(7) as usize;
+    out.extend_from_slice(&((digits | 0x3030_3030_3030_3030) >> (8 * zeros)).to_le_bytes());
+    out.truncate(out.len() - zeros);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn integers_are_written_as_the_standard_library_writes_them() {
+        let edges = (0..19).flat_map(|power| [-1, 0, 1].map(|offset| 10i64.pow(power) + offset));
+        // Every value of each half of the eight digits.
+        for number in (0..10_000).flat_map(|half| [half, half * 10_001]).chain(edges).chain([i64::MIN, -7]) {
+            let mut out = b"x".to_vec();
+            write_integer(number, &mut out);
+            assert_eq!(out, format!("x{number}").as_bytes());
+        }
+    }
+
+    #[test]
+    fn dotted_names_lead_into_objects() {
+        let header = ["regs.A", "steps", "first.regs.A", "regs.B", "[a.b]"].map(str::to_owned);
+        let (values, mut out) = ([1, 2, 3, 4, 5].map(Value::Integer), Vec::new());
+        Encoding::new(Format::Jsonl, &header).write_row(|column| &values[column], &mut out);
+        assert_eq!(out, b"{\"regs\":{\"A\":1,\"B\":4},\"steps\":2,\"first\":{\"regs\":{\"A\":3}},\"[a.b]\":5}\n");
+    }
+}

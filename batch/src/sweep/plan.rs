@@ -1,0 +1,350 @@
+//! From what a sweep is asked to do to a plan in which nothing can be wrong any more.
+
+use std::num::NonZero;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex};
+
+use davit_engine::lanes::{LaneStats, Policy};
+use davit_engine::{Module, Options};
+use davit_frontend::kit::Reading;
+use davit_ir::{Layout, Ty};
+
+use super::axis::{Axis, Target, Values};
+use super::columns::{Column, Columns, Detail, Field, Source, distinct, register_named};
+use super::condition::Condition;
+use super::error::SweepError;
+use super::grid::Grid;
+use super::listed::{Listed, Survey, files_of};
+use super::subject::{Bound, Given, Loaded, Subject};
+use crate::batch::Shard;
+use crate::guard::Guard;
+use crate::job::Job;
+use crate::programs::Programs;
+use crate::setup::{JobError, Workspace};
+use crate::versions::Versions;
+
+/// How a run ended, which a comparison always looks at.
+const ENDING: [&str; 3] = ["status", "exit_code", "fault"];
+
+/// What to run, and what to report of it.
+#[derive(Debug)]
+pub struct Sweep {
+    /// The programs, with the names that rows give them.
+    pub programs: Vec<(String, Given)>,
+    /// Inputs that are given as jobs. Each is run at every point of the axes.
+    pub listed: Option<Listed>,
+    /// What varies. The first varies slowest.
+    pub axes: Vec<Axis>,
+    /// How many points to draw from the axes, in the place of all.
+    pub sample: Option<NonZero<u64>>,
+    /// The result's columns. With none, the usual ones.
+    pub show: Vec<String>,
+    /// What a row must meet.
+    pub conditions: Vec<String>,
+    /// The columns whose values are counted, if any.
+    pub count_by: Vec<String>,
+    /// Whether the rows are those in which a program differs from the first.
+    pub compares: bool,
+    /// Whether runs are tests even without an `expect`.
+    pub grades: bool,
+    /// Whether to make a JUnit test case of each run.
+    pub junit: bool,
+    /// To write the job of each row: the way from the folder of that file to the workspace's.
+    pub jobs: Option<PathBuf>,
+    /// The part to run.
+    pub shard: Option<Shard>,
+    /// The fields that inputs take if they lack them.
+    pub defaults: Job,
+    /// Where files are found.
+    pub workspace: Workspace,
+    /// The files that will be written, which no program or input may name.
+    pub outputs: Vec<PathBuf>,
+    /// The engine and its settings.
+    pub options: Options,
+    /// When guests run in lanes.
+    pub lanes: Policy,
+    /// The threads that run guests, or `None` for one per core.
+    pub threads: Option<NonZero<usize>>,
+    /// Setting this ends the sweep early, with the rows so far written.
+    pub interrupt: Arc<AtomicBool>,
+}
+
+/// What becomes of the columns, by their slots.
+#[derive(Debug)]
+pub(super) struct Shape {
+    pub(super) columns: Vec<Column>,
+    /// Those of a row, or those that are counted by.
+    pub(super) shown: Vec<usize>,
+    pub(super) conditions: Vec<Condition>,
+    /// The pairs that a comparison looks at.
+    pub(super) compared: Vec<(usize, usize)>,
+    /// `status` and `reason`, if there are test cases to write.
+    pub(super) verdict: Option<(usize, usize)>,
+}
+
+/// A sweep that is ready to run. Its runs are numbered by program, and then by input.
+#[derive(Debug)]
+pub struct Plan {
+    pub(super) sweep: Sweep,
+    pub(super) subjects: Vec<Subject>,
+    pub(super) grid: Grid,
+    pub(super) shape: Shape,
+    /// The inputs of each program.
+    pub(super) inputs: u64,
+    /// The runs of all shards, and those of this one. In a comparison, the first program's do not count.
+    pub(super) all_runs: u64,
+    pub(super) runs: Range<u64>,
+    /// The defaults that no listed input replaces. Every guest in a lane starts from them.
+    pub(super) template: Job,
+    pub(super) files: Programs,
+    pub(super) versions: Versions,
+    /// A checksum of all that the rows depend on, but for the contents of files.
+    pub(super) checksum: u32,
+    pub(super) threads: usize,
+    pub(super) stats: Arc<Mutex<LaneStats>>,
+}
+
+impl Sweep {
+    /// Loads the programs, and checks the axes, the columns and the outputs.
+    pub fn plan(mut self) -> Result<Plan, SweepError> {
+        self.check()?;
+        let no_survey = Survey::default();
+        let listed = self.listed.take();
+        let survey = listed.as_ref().map_or(&no_survey, |listed| &listed.survey);
+        self.grades |= self.junit || (!self.compares && (survey.has_expect || self.defaults.expect.is_some()));
+        self.defaults.machine = survey.machine.clone().or(self.defaults.machine.take());
+        self.defaults.base = survey.base.or(self.defaults.base);
+
+        let (mut programs, readings) = self.workspace.logging(|workspace| self.load(workspace, survey));
+        let versions = self.note(&readings)?;
+        let needs_all = self.compares || (self.programs.len() == 1 && !self.grades);
+        if let Some(Err(error)) = programs.iter().find(|program| program.is_err()).filter(|_| needs_all) {
+            return Err(error.clone().into());
+        }
+        let mut modules: Vec<_> = programs.iter().flatten().map(|loaded| &loaded.module).collect();
+        modules.dedup_by_key(|module| module.machine);
+        let grid = self.grid(&modules, survey)?;
+        let shape = self.shape(modules, &grid, survey)?;
+        let is_digest = |column: &Column| {
+            matches!(column.source, Source::Field(Field::Detail(Detail::MemoryCrc32 | Detail::ScreenCrc32)))
+        };
+        self.defaults.digest = self.defaults.digest.or(shape.columns.iter().any(is_digest).then_some(true));
+
+        let mut template = self.defaults.clone();
+        template.set.take_if(|_| survey.has_set);
+        template.load.take_if(|_| survey.has_load);
+        let checksum = self.checksum(&grid, &shape, survey);
+        let files = Programs::new(self.workspace.clone(), self.options.clone());
+        let subjects = self.bind(std::mem::take(&mut programs), &template, &files, &grid, &shape)?;
+
+        let passes = (subjects.len() - usize::from(self.compares)) as u64;
+        let inputs = grid.len.checked_mul(listed.as_ref().map_or(1, |listed| listed.len));
+        let (inputs, all_runs) = (inputs.and_then(|inputs| Some((inputs, inputs.checked_mul(passes)?))))
+            .ok_or_else(|| "that is 2^64 runs or more; narrow the axes, or draw a sample".to_owned())?;
+        let (index, count) = self.shard.map_or((0, 1), |shard| (shard.index(), shard.count()));
+        let start_of = |index: u64| (u128::from(all_runs) * u128::from(index) / u128::from(count)) as u64;
+        let runs = start_of(index)..start_of(index + 1);
+        let threads = self.threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZero::get);
+        let (sweep, stats) = (Sweep { listed, ..self }, Arc::default());
+        Ok(Plan {
+            sweep,
+            subjects,
+            grid,
+            shape,
+            inputs,
+            all_runs,
+            runs,
+            template,
+            files,
+            versions,
+            checksum,
+            threads,
+            stats,
+        })
+    }
+
+    fn check(&self) -> Result<(), String> {
+        let refusal = if self.programs.is_empty() {
+            "a sweep needs a program"
+        } else if self.compares && self.programs.len() < 2 {
+            "a comparison needs two programs or more"
+        } else if self.compares && (self.grades || self.junit) {
+            "a comparison has no tests to score or report; its rows are the differences"
+        } else if !self.count_by.is_empty() && !self.show.is_empty() && !self.compares {
+            "counts have only the columns that they are counted by, so there are none to show"
+        } else {
+            return Ok(());
+        };
+        Err(refusal.to_owned())
+    }
+
+    /// Reads every file that the sweep will.
+    fn load(&self, workspace: &Workspace, survey: &Survey) -> Vec<Result<Loaded, JobError>> {
+        for path in survey.files.iter().map(PathBuf::as_path).chain(files_of(&self.defaults)) {
+            // One that cannot be read is reported where it is needed.
+            let _ = workspace.data(path);
+        }
+        self.programs.iter().map(|(_, given)| Loaded::new(given, &self.defaults, &self.options, workspace)).collect()
+    }
+
+    fn note(&self, readings: &[Reading]) -> Result<Versions, SweepError> {
+        let (guard, mut versions) = (Guard::new(self.outputs.clone()), Versions::default());
+        // An empty path has no real one, and shards that ran in different places must agree on names.
+        let folder = Path::new(".").join(&self.workspace.folder);
+        for reading in readings {
+            guard.note(&reading.path);
+            versions.note(&folder, reading);
+        }
+        guard.check()?;
+        Ok(versions)
+    }
+
+    fn grid(&self, modules: &[&Module], survey: &Survey) -> Result<Grid, String> {
+        let mut axes: Vec<(Target, Values)> = Vec::new();
+        for Axis { target, values } in &self.axes {
+            let register = if let Target::Register(name) = target { register_named(modules, name) } else { None };
+            let target = register.map_or_else(|| target.clone(), |register| Target::Register(register.name.to_owned()));
+            let memory = modules.first().map(|module| module.layout.space(Layout::MEMORY));
+            let all = match &target {
+                Target::Seed => Some(all_values(Ty::I64, false)),
+                Target::Cell(_) => memory.map(|memory| all_values(memory.cell, memory.signed)),
+                Target::Register(_) => register.map(|register| all_values(register.ty, register.signed)),
+            };
+            let lacks_values =
+                || format!("`{target}` is not a register whose values are known; write {target}=FIRST..LAST");
+            let values = values.clone().or(all).ok_or_else(lacks_values)?;
+            let sets_target = |column: &String| {
+                let set = column.strip_prefix("set.").and_then(|name| register_named(modules, name));
+                column.eq_ignore_ascii_case(&target.column()) || (set.is_some() && set == register)
+            };
+            if axes.iter().any(|(earlier, _)| *earlier == target) || survey.columns.iter().any(sets_target) {
+                return Err(format!("the axis `{target}` sets what another axis or the inputs do"));
+            }
+            axes.push((target, values));
+        }
+        Grid::new(axes, self.sample.map(NonZero::get))
+    }
+
+    fn shape(&self, modules: Vec<&Module>, grid: &Grid, survey: &Survey) -> Result<Shape, String> {
+        let has_stack = modules.iter().any(|module| module.layout.stack.is_some());
+        let axes = grid.axes.iter().map(|(target, _)| target).collect();
+        let mut columns = Columns::new(modules, axes, &survey.columns, self.compares);
+        let is_counted = !self.count_by.is_empty();
+        let mut shown = Vec::new();
+        if !is_counted {
+            shown.extend((self.programs.len() > 1).then(|| columns.slot("program")).transpose()?);
+            shown.extend(columns.inputs()?);
+        }
+        let mut results = if self.compares { columns.slots(&ENDING)? } else { Vec::new() };
+        if !self.show.is_empty() {
+            results.extend(columns.slots(&self.show)?);
+        } else if !is_counted || self.compares {
+            results.extend(columns.slots(&self.usual_columns(has_stack))?);
+        }
+        shown.extend(&results);
+        let mut compared = Vec::new();
+        if self.compares {
+            compared.extend(results.iter().map(|&slot| (slot, columns.of_first(slot))));
+            shown.extend(compared.iter().map(|&(_, first)| first));
+        }
+        let shown = if is_counted { columns.slots(&self.count_by)? } else { distinct(shown) };
+        let conditions = self.conditions.iter().map(|text| Condition::parse(text, &mut columns));
+        let conditions = conditions.collect::<Result<_, _>>()?;
+        let verdict = if self.junit { Some((columns.slot("status")?, columns.slot("reason")?)) } else { None };
+        Ok(Shape { columns: columns.all, shown, conditions, compared, verdict })
+    }
+
+    fn usual_columns(&self, has_stack: bool) -> Vec<&'static str> {
+        if self.grades {
+            return vec!["passed", "status", "steps", "reason"];
+        }
+        let mut names = [&ENDING[..], &["steps", "regs", "stack", "output", "read", "memory_crc32"]].concat();
+        names.retain(|&name| match name {
+            "steps" => !self.compares,
+            "stack" => has_stack,
+            "read" => self.defaults.read.is_some(),
+            "memory_crc32" => self.defaults.digest == Some(true),
+            _ => true,
+        });
+        names
+    }
+
+    fn checksum(&self, grid: &Grid, shape: &Shape, survey: &Survey) -> u32 {
+        let Sweep { defaults, conditions, count_by, compares, grades, .. } = self;
+        let programs: Vec<_> = self.programs.iter().map(|(name, _)| name).collect();
+        let columns: Vec<_> = shape.columns.iter().map(|column| &column.name).collect();
+        let all =
+            (env!("CARGO_PKG_VERSION"), programs, grid, columns, &shape.shown, conditions, count_by, compares, grades);
+        let mut checksum = survey.checksum.clone();
+        checksum.update(format!("{all:?} {defaults}").as_bytes());
+        checksum.finalize()
+    }
+
+    /// A program that lacks an axis or a column is the user's mistake, unless it is one of several that are graded.
+    fn bind(
+        &self,
+        programs: Vec<Result<Loaded, JobError>>,
+        template: &Job,
+        files: &Programs,
+        grid: &Grid,
+        shape: &Shape,
+    ) -> Result<Vec<Subject>, String> {
+        let (mut subjects, mut refusal) = (Vec::new(), None);
+        for ((name, given), program) in self.programs.iter().zip(programs) {
+            let bound = program.map_err(|error| files.message(&error)).and_then(|loaded| {
+                let guest = loaded.guest(template, files).map_err(|error| files.message(&error));
+                guest.and_then(|guest| Bound::new(loaded, guest, grid, &shape.columns)).inspect_err(|reason| {
+                    let whose = if self.programs.len() > 1 { format!("for {name}, ") } else { String::new() };
+                    refusal.get_or_insert(whose + reason);
+                })
+            });
+            let code = if let Given::Code(code) = given { Some(code.clone()) } else { None };
+            subjects.push(Subject { name: name.clone(), code, bound });
+        }
+        let can_go_on = self.grades && subjects.iter().any(|subject| subject.bound.is_ok());
+        refusal.filter(|_| !can_go_on).map_or(Ok(subjects), Err)
+    }
+}
+
+fn all_values(ty: Ty, is_signed: bool) -> Values {
+    let first = if is_signed { -i128::from(ty.sign_bit()) } else { 0 };
+    Values::Range { first, step: 1, last_index: ty.mask() }
+}
+
+impl Plan {
+    /// The names of the columns of its rows.
+    pub fn header(&self) -> Vec<String> {
+        let names = self.shape.shown.iter().map(|&slot| self.shape.columns[slot].name.clone());
+        names.chain(self.counts().then(|| "count".to_owned())).collect()
+    }
+
+    /// How many runs it makes. In a comparison, a pair counts as one.
+    pub fn runs(&self) -> u64 {
+        self.runs.end - self.runs.start
+    }
+
+    /// Each program that cannot run, and why.
+    pub fn broken(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.subjects.iter().filter_map(|subject| Some((&*subject.name, &**subject.bound.as_ref().err()?)))
+    }
+
+    pub(super) fn counts(&self) -> bool {
+        !self.sweep.count_by.is_empty()
+    }
+
+    /// Whether any run of this program can be made in a lane.
+    pub(super) fn allows_lanes(&self, subject: usize) -> bool {
+        self.subjects[subject].bound.as_ref().is_ok_and(|bound| match self.sweep.lanes {
+            Policy::Auto => bound.loaded.options.compiles(),
+            Policy::On | Policy::Always { .. } => true,
+            Policy::Off => false,
+        })
+    }
+
+    /// The program and the input of a run.
+    pub(super) fn locate(&self, run: u64) -> (usize, u64) {
+        ((run / self.inputs) as usize + usize::from(self.sweep.compares), run % self.inputs)
+    }
+}

@@ -1,0 +1,20 @@
+//! Tables of jobs and of results: CSV or TSV with a header, in which a column is the dotted path of a field.
+
+mod cells;
+mod columns;
+mod flatten;
+mod header;
+mod numbers;
+mod python;
+mod records;
+mod results;
+mod rows;
+
+pub use self::cells::{Delimiter, push_text};
+pub use self::flatten::{flatten, push_json};
+pub(crate) use self::header::Header;
+pub use self::results::ResultTable;
+pub(crate) use self::rows::Rows;
+
+/// The most columns of a table, which is as many as a spreadsheet has.
+pub const MOST_COLUMNS: usize = 1 << 14;

@@ -1,0 +1,67 @@
+//! Which instructions call and return, while a guest runs and may change its code.
+
+use std::sync::Arc;
+
+use davit_ir::{Layout, Link, State};
+use davit_opt::form::{Calls, Decoder};
+use rustc_hash::FxHashMap;
+
+use super::effects;
+use crate::Module;
+
+/// An instruction as it was when it was last lifted.
+#[derive(Clone, Debug)]
+struct CachedLink {
+    link: Link,
+    cells: Vec<(u64, u64)>,
+    /// When its cells were last seen to be the same.
+    epoch: u64,
+}
+
+#[derive(Clone, Debug)]
+pub struct Links {
+    module: Module,
+    /// The calls of a program that has no call instruction.
+    built: Arc<Calls>,
+    cached: FxHashMap<u64, CachedLink>,
+    epoch: u64,
+}
+
+impl Links {
+    pub fn new(module: &Module) -> Links {
+        let start = module.boot(0);
+        let decoder =
+            Decoder { lift: &|pc| effects::lift(module, &start, pc), next_pc: &|pc| module.next_pc(&start, pc) };
+        let image = module.machine.hardware().addresses(&module.image);
+        let pcs = module.instructions_from(&start, image.start).take_while(|pc| image.contains(pc));
+        Links {
+            module: module.clone(),
+            built: Arc::new(Calls::from_code(pcs, decoder)),
+            cached: FxHashMap::default(),
+            epoch: 0,
+        }
+    }
+
+    /// Notes that the guest has run, and so may have changed its code.
+    pub fn note_run(&mut self) {
+        self.epoch += 1;
+    }
+
+    /// Whether the instruction at `from`, which went on to `to`, was a call or a return.
+    pub fn of(&mut self, state: &State, from: u64, to: u64) -> Link {
+        if !self.built.is_empty() {
+            return self.built.on_edge(from, to);
+        }
+        let mask = state.layout().space(Layout::MEMORY).cell.mask();
+        let holds = |&(cell, value): &(u64, u64)| state.cell(Layout::MEMORY, cell as usize) as u64 & mask == value;
+        if let Some(cached) = self.cached.get_mut(&from)
+            && (cached.epoch == self.epoch || cached.cells.iter().all(holds))
+        {
+            cached.epoch = self.epoch;
+            return cached.link;
+        }
+        let lifted = effects::lift(&self.module, state, from);
+        self.cached.insert(from, CachedLink { link: lifted.link, cells: lifted.cells, epoch: self.epoch });
+        lifted.link
+    }
+}

@@ -1,0 +1,114 @@
+//! When to compile: the tier-up policy.
+//!
+//! Guests report *heat*, which is the steps that they have interpreted plus the cost of their deopt events. A round of
+//! compiling is due when the heat since the last round is several times what the round will cost. The wait grows as
+//! rounds go by, so a program that keeps changing is not compiled for ever.
+
+use std::sync::Mutex;
+
+use davit_opt::form::Partition;
+
+use crate::options::Options;
+
+/// Compiling waits for [`Options::hot_steps`] for each so many instructions, which keeps its cost to a small part of
+/// the time spent interpreting. Another thread disturbs a guest much less than its own does.
+const INSTRUCTIONS_PER_WAIT: u64 = 40;
+const INSTRUCTIONS_PER_WAIT_IN_BACKGROUND: u64 = 1000;
+
+/// A program of more instructions waits no longer, since its hottest regions arrive first.
+const MAX_INSTRUCTIONS_COUNTED: usize = 5 * Partition::MAX_PART;
+
+/// A program that has been compiled once is known to run long, and waits this many times less.
+const SOONER_AGAIN: u64 = 4;
+
+/// That wait doubles with every second round, up to this many times.
+const MAX_DOUBLINGS: u32 = 7;
+
+/// Held by the one thread that compiles in the background, for whichever program. More would slow the guests down.
+pub(crate) static BACKGROUND: Mutex<()> = Mutex::new(());
+
+/// The thread that a round runs on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum CompileOn {
+    GuestThread,
+    Background,
+}
+
+/// The heat of one program, and its rounds of compiling.
+#[derive(Debug, Default)]
+pub(crate) struct Schedule {
+    heat: u64,
+    rounds: u32,
+    is_compiling: bool,
+}
+
+impl Schedule {
+    pub fn add_heat(&mut self, heat: u64) {
+        self.heat = self.heat.saturating_add(heat);
+    }
+
+    /// Where to compile a program of so many `instructions`, if that is due. The heat is then spent.
+    pub fn take_due(&mut self, instructions: usize, options: &Options) -> Option<CompileOn> {
+        let wait = self.wait(options.hot_steps);
+        if self.is_compiling || self.heat < wait {
+            return None;
+        }
+        let (thread, per_wait) = if options.background && BACKGROUND.try_lock().is_ok() {
+            (CompileOn::Background, INSTRUCTIONS_PER_WAIT_IN_BACKGROUND)
+        } else {
+            (CompileOn::GuestThread, INSTRUCTIONS_PER_WAIT)
+        };
+        let waits = (instructions.min(MAX_INSTRUCTIONS_COUNTED) as u64).div_ceil(per_wait);
+        if self.heat < wait.saturating_mul(waits) {
+            return None;
+        }
+        self.heat = 0;
+        Some(thread)
+    }
+
+    /// No other round is due until [`Schedule::end_round`].
+    pub fn begin_round(&mut self) {
+        self.is_compiling = true;
+        self.rounds += 1;
+    }
+
+    pub fn end_round(&mut self) {
+        self.is_compiling = false;
+    }
+
+    /// The heat that the smallest program needs.
+    fn wait(&self, hot_steps: u64) -> u64 {
+        match self.rounds {
+            0 => hot_steps,
+            rounds => hot_steps.div_ceil(SOONER_AGAIN).saturating_mul(1 << (rounds / 2).min(MAX_DOUBLINGS)),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Engine;
+
+    /// The heat at which the next round is due.
+    fn heat_needed(schedule: &mut Schedule, instructions: usize) -> u64 {
+        let options = Options { background: false, hot_steps: 100, ..Options::new(Engine::Auto) };
+        let mut heat = 0;
+        while schedule.take_due(instructions, &options).is_none() {
+            schedule.add_heat(1);
+            heat += 1;
+        }
+        heat
+    }
+
+    #[test]
+    fn the_wait_follows_the_size_and_grows_with_the_rounds() {
+        assert_eq!(heat_needed(&mut Schedule::default(), 400), 1000);
+        let mut schedule = Schedule::default();
+        for wanted in [100, 25, 50, 50, 100] {
+            assert_eq!(heat_needed(&mut schedule, 10), wanted);
+            schedule.begin_round();
+            schedule.end_round();
+        }
+    }
+}

@@ -1,0 +1,300 @@
+//! Tiered execution: moves one guest between native code and the reference interpreter.
+//!
+//! Native code runs until something is rare: a fault, a store into code, the last steps of the budget, a path not seen
+//! before. It leaves the state exact, and the interpreter goes on, tracing, until it comes to an entry.
+//!
+//! The interpreter knows nothing of native code, so after it has run, a region is compared with the guest's memory
+//! before it is entered again. Native code itself cannot change code: the watch map stops it first.
+
+use std::sync::Arc;
+
+use davit_interp::Trace;
+use davit_interp::reference::{self, Reference};
+use davit_ir::{Layout, Reason, RegSet, State, Stop};
+use davit_jit::ExitKind;
+use davit_opt::form::EdgeProfile;
+
+use crate::cache::{CodeCache, GuestReport};
+use crate::dispatch::DispatchTable;
+use crate::feedback::DeoptEvent;
+use crate::options::Engine;
+
+/// A run returns after this many native steps, or this many interpreted ones, so that the host can look up.
+const NATIVE_SLICE: u64 = 1 << 25;
+pub(crate) const INTERPRETED_SLICE: u64 = 1 << 22;
+
+/// A run returns when this much output is pending.
+pub(crate) const MAX_PENDING_OUTPUT: usize = 1 << 16;
+
+/// A guest reports to its cache after this many interpreted steps.
+const REPORT_STEPS: u64 = 4096;
+
+/// The most deopt events in one report. They repeat, so the first few say it all.
+const MAX_DEOPTS: usize = 256;
+
+/// Tracing and switching tiers take time, which native code must win back. The balance is kept in interpreted steps,
+/// and while it is negative the interpreter runs alone, untraced. So no program is much slower than on `reference`.
+mod balance {
+    /// What a guest starts with, and the most that it can save up.
+    pub const MAX: i64 = 80_000;
+    /// The cost of going into native code and out again.
+    pub const SWITCH: i64 = 12;
+    /// The cost of starting and stopping the interpreter.
+    pub const START: i64 = 8;
+    /// The cost of tracing a step.
+    pub const TRACE: i64 = 1;
+    /// So many untraced steps add 1 to the balance.
+    pub const UNTRACED_PER_CREDIT: u64 = 12;
+    /// The untraced steps that are run at a time.
+    pub const UNTRACED_SLICE: u64 = 1 << 15;
+}
+
+/// Whether a guest's memory holds the code that a region was made from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Match {
+    /// It did in this epoch.
+    In(u64),
+    /// It did not, and that has been reported.
+    No,
+}
+
+/// One guest's view of a [`CodeCache`].
+pub(crate) struct Tiers {
+    cache: Arc<CodeCache>,
+    reference: &'static dyn Reference,
+    table: Arc<DispatchTable>,
+    /// For each region of `table`.
+    matches: Vec<Match>,
+    /// Goes up whenever code may have changed.
+    epoch: u64,
+    unreported: GuestReport,
+    balance: i64,
+    pub native_steps: u64,
+}
+
+impl Tiers {
+    pub fn new(cache: Arc<CodeCache>) -> Tiers {
+        let table = cache.table();
+        Tiers {
+            reference: reference::of(cache.module().machine),
+            matches: vec![Match::In(0); table.regions.len()],
+            cache,
+            table,
+            epoch: 1,
+            unreported: GuestReport::default(),
+            balance: balance::MAX,
+            native_steps: 0,
+        }
+    }
+
+    /// Prepares for another guest of the same program.
+    pub fn reset(&mut self) {
+        self.matches.fill(Match::In(0));
+        self.native_steps = 0;
+    }
+
+    /// Hands the cache what has not been reported yet. `state` is a guest of its program.
+    pub fn report(&mut self, state: &State) {
+        if self.unreported.heat > 0 {
+            self.cache.report(&self.unreported, &self.table, state);
+            self.unreported.heat = 0;
+            self.unreported.trace.clear();
+            self.unreported.deopts.clear();
+        }
+    }
+
+    /// Runs at least one and at most `budget` instructions, unless the guest stops first.
+    pub fn run(&mut self, state: &mut State, budget: u64) -> Stop {
+        let start = state.steps();
+        let native_before = self.native_steps;
+        let table_before = self.table.id;
+        let end = start.saturating_add(budget);
+        let has_stops = self.cache.options().has_stops();
+        self.epoch += 1;
+        let mut may_enter = true;
+        while state.steps() < end {
+            let native = self.native_steps - native_before;
+            let interpreted = state.steps() - start - native;
+            if state.steps() > start {
+                if has_stops && self.cache.options().breakpoints.contains(&state.pc()) {
+                    return Stop::Breakpoint;
+                } else if state.output().len() >= MAX_PENDING_OUTPUT {
+                    return Stop::Output;
+                } else if native >= NATIVE_SLICE / 2 || interpreted >= INTERPRETED_SLICE {
+                    return Stop::Slice;
+                } else if self.table.id != table_before && self.compiles_on_reaching() {
+                    // Compiling takes as long as a slice, and the next few steps may need it again.
+                    return Stop::Slice;
+                }
+            }
+            let left = end - state.steps();
+            if self.unreported.heat >= REPORT_STEPS.min(self.cache.options().hot_steps) {
+                self.report(state);
+            }
+            self.refresh(state);
+
+            let is_traced = self.balance >= 0 || has_stops;
+            if is_traced && may_enter {
+                let exit = self.enter(state, left.min(NATIVE_SLICE));
+                if let Some((region, kind)) = exit {
+                    // Most short runs interpret nothing else, and then need only what native code wrote cleared.
+                    let halts =
+                        kind == ExitKind::Deopt(Reason::Rare) && self.table.regions[region].halts.contains(&state.pc());
+                    if halts
+                        && !has_stops
+                        && state.steps() < end
+                        && let Some(stop) = state.without_stores(|state| self.interpret(state, 1))
+                    {
+                        return stop;
+                    }
+                    // Any other exit has left an instruction to the interpreter.
+                    may_enter = matches!(kind, ExitKind::Leave(_) | ExitKind::Computed | ExitKind::GuardFailed(_));
+                    continue;
+                }
+            }
+            let stop = if !is_traced {
+                self.interpret_untraced(state, left)
+            } else if self.cache.options().watchpoints.is_empty() {
+                self.interpret(state, left)
+            } else {
+                self.step_watching(state)
+            };
+            if let Some(stop) = stop {
+                return stop;
+            }
+            may_enter = true;
+        }
+        Stop::Limit
+    }
+
+    /// Whether it has no native code and never will, and no stops to look out for either.
+    pub fn has_nothing_to_do(&self) -> bool {
+        self.table.regions.is_empty()
+            && !self.cache.can_compile()
+            && self.cache.newest_id() == self.table.id
+            && !self.cache.options().has_stops()
+    }
+
+    fn compiles_on_reaching(&self) -> bool {
+        self.cache.options().engine == Engine::Jit && self.cache.can_compile()
+    }
+
+    /// Takes up the newest native code.
+    fn refresh(&mut self, state: &State) {
+        if self.cache.newest_id() != self.table.id {
+            self.report(state);
+            self.table = self.cache.table();
+            self.matches = vec![Match::In(0); self.table.regions.len()];
+            self.balance = self.balance.max(balance::MAX / 8);
+        }
+    }
+
+    /// Runs native code from the guest's `pc`, if there is any that it may. Returns its region and why it ended.
+    fn enter(&mut self, state: &mut State, budget: u64) -> Option<(usize, ExitKind)> {
+        if self.compiles_on_reaching() && self.table.entry(state.pc()).is_none() && !self.table.covers(state.pc()) {
+            self.cache.compile_from(state);
+            self.refresh(state);
+        }
+        let (region_index, entry_index) = self.table.entry(state.pc())?;
+        let entry = &self.table.regions[region_index].native.entries()[entry_index];
+        if entry.min_fuel > budget {
+            return None;
+        }
+        let unmet: RegSet = entry.requires.broken_by(&state.header().regs).collect();
+        if unmet != RegSet::default() {
+            self.note_deopt(region_index, DeoptEvent::EntryGuardFailed(state.pc(), unmet));
+            return None;
+        }
+        if !self.region_matches(region_index, state) {
+            return None;
+        }
+
+        self.table.draw_watch_map(state, self.cache.options());
+        let region = &self.table.regions[region_index];
+        let before = state.steps();
+        let exit_index = region.native.run(state, entry_index, budget);
+        let exit = &region.native.exits()[exit_index];
+        let steps = state.steps().wrapping_sub(before);
+        let kind = exit.kind;
+        self.native_steps += steps;
+        self.balance = (self.balance + steps as i64 - balance::SWITCH).min(balance::MAX);
+        if region.is_unexpected(exit, state.pc()) {
+            self.note_deopt(region_index, DeoptEvent::Exit(exit_index, state.scratch().detail));
+        }
+        Some((region_index, kind))
+    }
+
+    /// Whether the guest's memory still holds a region's code. It is compared at most once in an epoch.
+    fn region_matches(&mut self, region_index: usize, state: &State) -> bool {
+        let region = &self.table.regions[region_index];
+        match self.matches[region_index] {
+            Match::No => return false,
+            Match::In(epoch) if epoch == self.epoch || self.cache.options().sabotage.active().trust_code => {
+                return true;
+            }
+            Match::In(_) => self.balance -= region.matching_cost() as i64,
+        }
+        let matches = region.matches(state);
+        self.matches[region_index] = if matches { Match::In(self.epoch) } else { Match::No };
+        if !matches {
+            self.unreported
+                .deopts
+                .extend(region.changed_cells(state).map(|cell| (region_index, DeoptEvent::CodeChanged(cell))));
+            self.unreported.heat += 1;
+        }
+        matches
+    }
+
+    fn note_deopt(&mut self, region_index: usize, deopt: DeoptEvent) {
+        self.unreported.heat += balance::SWITCH as u64;
+        if self.unreported.deopts.len() < MAX_DEOPTS {
+            self.unreported.deopts.push((region_index, deopt));
+        }
+    }
+
+    /// Interprets up to the next entry, tracing.
+    fn interpret(&mut self, state: &mut State, budget: u64) -> Option<Stop> {
+        let options = self.cache.options();
+        // `jit` must see each instruction that is not compiled yet.
+        let most = if self.compiles_on_reaching() { 1 } else { options.hot_steps.clamp(1, REPORT_STEPS) };
+        let before = state.steps();
+        let mut trace = Trace { pcs: &mut self.unreported.trace, stop_at: &self.table.stops };
+        let stop = self.reference.trace(state, &self.cache.module().config, budget.min(most), &mut trace);
+        // The edge to the next instruction counts, but none from there: native code may run in between.
+        let next = state.pc().try_into().ok().filter(|_| !stop.is_some_and(Stop::is_final));
+        self.unreported.trace.extend([next.unwrap_or(EdgeProfile::GAP), EdgeProfile::GAP]);
+        let steps = state.steps() - before;
+        self.balance -= balance::START + steps as i64 * balance::TRACE;
+        self.after_interpreting(steps);
+        stop
+    }
+
+    /// Interprets one instruction, and stops if it has changed a cell that has a watchpoint.
+    fn step_watching(&mut self, state: &mut State) -> Option<Stop> {
+        let before = self.watched_values(state);
+        let stop = self.interpret(state, 1);
+        stop.or_else(|| (before != self.watched_values(state)).then_some(Stop::Watchpoint))
+    }
+
+    fn watched_values(&self, state: &State) -> Vec<i64> {
+        self.cache.options().watchpoints.iter().map(|&cell| state.cell(Layout::MEMORY, cell)).collect()
+    }
+
+    /// Interprets at full speed for a while.
+    fn interpret_untraced(&mut self, state: &mut State, budget: u64) -> Option<Stop> {
+        let before = state.steps();
+        let stop = self.reference.run(state, &self.cache.module().config, budget.min(balance::UNTRACED_SLICE));
+        let steps = state.steps() - before;
+        self.balance += steps.div_ceil(balance::UNTRACED_PER_CREDIT) as i64;
+        if self.balance >= 0 && !stop.is_some_and(Stop::is_final) {
+            self.cache.sample(state);
+        }
+        self.after_interpreting(steps);
+        stop
+    }
+
+    fn after_interpreting(&mut self, steps: u64) {
+        self.unreported.heat += steps.max(1);
+        self.epoch += 1;
+    }
+}

@@ -1,0 +1,5 @@
+//! What gets compiled, and what the lowering makes of it. Results themselves are checked in `difftest`.
+
+mod lowering;
+mod support;
+mod tiers;

@@ -1,0 +1,193 @@
+//! Range analysis of one block: an [`Interval`] for each value, and for each register at each point.
+//!
+//! Transfer functions go forward, from operands to results. Past a branch, narrowing goes backward, from the condition
+//! to the values that it was computed from:
+//!
+//! ```text
+//! v0: i16 = get a         any, and past the branch -1..98
+//! v1: i16 = add v0, 1     any, and past the branch 0..99
+//! v2: i1 = uge v1, 100    any, and past the branch 0
+//! if v2: jump b1
+//! v3: i16 = shl v1, 1     0..198/2
+//! ```
+//!
+//! So an answer holds only from the point that has been read up to, and must not be used for an earlier operation. The
+//! analysis relies on the registers lying in the ranges that the block is said to begin with. Finding those across
+//! blocks, with an optimistic start, widening at loop heads and narrowing by the loops' tests, is the `bounds` pass.
+
+use crate::{BinOp, Block, Edge, Inst, Insts, Interval, Layout, MAX_REGISTERS, Op, Reg, RegisterRanges, Ty, Value};
+
+/// How far back through its operands an interval is worked out again.
+const REVISION_DEPTH: u32 = 2;
+
+/// How far back through its operands a fact about a value is followed.
+const NARROWING_DEPTH: u32 = 4;
+
+/// How many operations back the opposite of a condition is looked for.
+const INVERSE_DISTANCE: usize = 24;
+
+impl Block {
+    /// Its [`Block::known`] constants and its [`Block::bounds`] together.
+    pub fn facts(&self, layout: &Layout) -> RegisterRanges {
+        RegisterRanges::exactly(&self.known, layout).intersection(&self.bounds)
+    }
+}
+
+/// The interval of each value of a block, as far as the block has been read. Intervals narrow as branches are passed.
+#[derive(Clone, Debug, Default)]
+pub struct RangeAnalysis {
+    values: Vec<Interval>,
+    at_start: RegisterRanges,
+    /// The value in each register that has been read or written.
+    held: Vec<Option<Value>>,
+}
+
+impl RangeAnalysis {
+    /// For a block that begins within `bounds`.
+    pub fn starting_with(bounds: RegisterRanges) -> RangeAnalysis {
+        RangeAnalysis { at_start: bounds, ..RangeAnalysis::default() }
+    }
+
+    /// Reads a whole block that begins within `bounds`, for the runs in which it does not deoptimise.
+    pub fn of_block(insts: &[Inst], bounds: RegisterRanges) -> RangeAnalysis {
+        let mut ranges = RangeAnalysis::starting_with(bounds);
+        for &inst in insts {
+            ranges.read(inst);
+            if let Op::Branch(cond, Edge::Deopt(_), _) = inst.op {
+                ranges.assume(insts, cond, false);
+            }
+        }
+        ranges
+    }
+
+    /// Takes in the block's next operation.
+    pub fn read(&mut self, inst: Inst) {
+        let (reg, value, range) = match inst.op {
+            Op::Get(reg) => (reg, Value(self.values.len() as u32), self.at_start.get(reg)),
+            Op::Set(reg, value) => (reg, value, None),
+            _ => return self.push(self.result(inst)),
+        };
+        self.held.resize(MAX_REGISTERS, None);
+        self.held[reg.index()] = Some(value);
+        self.push(range.unwrap_or(Interval::any(inst.ty)));
+    }
+
+    /// What the registers hold after the operations [read](RangeAnalysis::read) so far.
+    pub fn registers(&self, insts: &[Inst]) -> RegisterRanges {
+        let held = (0..).map(Reg).zip(&self.held).filter_map(|(reg, value)| Some((reg, (*value)?)));
+        let ranges = held.map(|(reg, value)| (reg, self.revised(insts, value)));
+        let is_untouched = |&(reg, _): &(Reg, Interval)| self.held.get(reg.index()).is_none_or(Option::is_none);
+        self.at_start.iter().filter(is_untouched).chain(ranges).collect()
+    }
+
+    /// The interval of an earlier value.
+    pub fn of(&self, value: Value) -> Interval {
+        self.values[value.index()]
+    }
+
+    /// The interval of the result of an operation on earlier values.
+    pub fn result(&self, inst: Inst) -> Interval {
+        RangeAnalysis::transfer(inst, |value| self.of(value))
+    }
+
+    /// The interval of a value whose operands may have been narrowed since it was made.
+    pub fn revised(&self, insts: &[Inst], value: Value) -> Interval {
+        self.revise(insts, value, REVISION_DEPTH)
+    }
+
+    fn revise(&self, insts: &[Inst], value: Value, depth: u32) -> Interval {
+        let (range, inst) = (self.of(value), insts.inst(value));
+        if depth == 0 || !inst.op.is_pure() || range.constant().is_some() {
+            return range;
+        }
+        let mut operands = [(value, range); 3];
+        let mut slots = operands.iter_mut();
+        inst.op.for_each_operand(|operand| {
+            *slots.next().expect("there are at most three") = (operand, self.revise(insts, operand, depth - 1))
+        });
+        let of = |operand| operands.iter().find(|&&(other, _)| other == operand).map_or(range, |&(_, range)| range);
+        range.intersection(RangeAnalysis::transfer(inst, of))
+    }
+
+    /// The transfer function: the interval of a result, given those of the operands.
+    fn transfer(Inst { ty, op }: Inst, of: impl Fn(Value) -> Interval) -> Interval {
+        if let Some(number) = op.evaluate(ty, |value| Some((of(value).constant()?, of(value).ty()))) {
+            return Interval::exactly(ty, number);
+        }
+        let truth = |known: Option<bool>| known.map_or(Interval::any(ty), |truth| Interval::exactly(ty, truth.into()));
+        match op {
+            Op::Binary(op, a, b) => Interval::binary(op, of(a), of(b)),
+            Op::Compare(cond, a, b) => truth(Interval::compare(cond, of(a), of(b))),
+            Op::Overflows(op, a, b) => {
+                let (low, high) = Interval::exact_bounds(op, of(a), of(b));
+                let (least, greatest) = Interval::any(of(a).ty()).bounds(true);
+                truth((least <= low && high <= greatest).then_some(false))
+            }
+            Op::Resize(value) | Op::SignExtend(value) => {
+                let (low, high) = of(value).bounds(matches!(op, Op::SignExtend(_)));
+                Interval::between(ty, low, high).aligned(of(value).zeros())
+            }
+            Op::Select(cond, a, b) => match of(cond).constant() {
+                Some(truth) => of(if truth == 1 { a } else { b }),
+                None => of(a).union(of(b)),
+            },
+            _ => Interval::any(ty),
+        }
+    }
+
+    /// Notes the interval of the block's next value.
+    pub fn push(&mut self, range: Interval) {
+        self.values.push(range);
+    }
+
+    /// Notes that from here on `cond` is `truth`.
+    pub fn assume(&mut self, insts: &[Inst], cond: Value, truth: bool) {
+        self.narrow(insts, cond, Interval::exactly(Ty::I1, truth.into()), NARROWING_DEPTH);
+        // A flag is often the opposite of the condition that tests it.
+        let Op::Compare(holds, a, b) = insts.op(cond) else { return };
+        let inverse = Op::Compare(holds.inverse(), a, b);
+        let mut latest = (0..self.values.len()).rev().take(INVERSE_DISTANCE);
+        if let Some(index) = latest.find(|&index| insts[index].op == inverse) {
+            self.values[index] = Interval::exactly(Ty::I1, (!truth).into());
+        }
+    }
+
+    /// Notes that from here on `value` lies in `range`.
+    pub fn restrict(&mut self, insts: &[Inst], value: Value, range: Interval) {
+        self.narrow(insts, value, range, NARROWING_DEPTH);
+    }
+
+    /// Meets the interval of `value` with `to`, and narrows its operands by what that says of them.
+    fn narrow(&mut self, insts: &[Inst], value: Value, to: Interval, depth: u32) {
+        let range = self.of(value).intersection(to);
+        self.values[value.index()] = range;
+        let Some(depth) = depth.checked_sub(1) else { return };
+        match (insts.op(value), range.constant()) {
+            (Op::Compare(cond, a, b), Some(truth)) => {
+                let cond = if truth == 1 { cond } else { cond.inverse() };
+                self.narrow(insts, a, self.of(b).satisfying(cond), depth);
+                self.narrow(insts, b, self.of(a).satisfying(cond.swapped()), depth);
+            }
+            (Op::Binary(BinOp::Add, a, b), _) => {
+                self.narrow(insts, a, Interval::binary(BinOp::Sub, range, self.of(b)), depth);
+            }
+            (Op::Binary(BinOp::Xor, a, b), Some(_)) => {
+                let operand = self.result(Inst { ty: range.ty(), op: Op::Binary(BinOp::Xor, value, b) });
+                self.narrow(insts, a, operand, depth);
+            }
+            // `Or` gives 0, and `And` all ones, only if both operands are that.
+            (Op::Binary(op @ (BinOp::Or | BinOp::And), a, b), Some(result))
+                if result == if op == BinOp::Or { 0 } else { range.ty().mask() } =>
+            {
+                self.narrow(insts, a, range, depth);
+                self.narrow(insts, b, range, depth);
+            }
+            // A test of alignment.
+            (Op::Binary(BinOp::And, a, b), Some(0)) => {
+                let zeros = self.of(b).constant().map_or(0, u64::trailing_ones);
+                self.narrow(insts, a, self.of(a).aligned(zeros), depth);
+            }
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,234 @@
+//! Edge profiling: the control-flow graph of a program as far as it has been seen, with a count for each edge.
+//!
+//! Each instruction also keeps what deopt events have taught about it. Counts come only from the interpreter's traces.
+
+use davit_ir::{BranchProfile, Constants, RegSet};
+
+/// The most successors that are kept for one instruction.
+const MAX_TARGETS: usize = 512;
+
+/// The most samples of the registers that are kept.
+const MAX_SAMPLES: usize = 256;
+
+/// No address.
+const NOWHERE: u32 = u32::MAX;
+
+/// Instructions, and how often each was followed by each other.
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+pub struct EdgeProfile {
+    limit: u32,
+    /// By address: one more than the index in `sites`, or 0.
+    indices: Vec<u32>,
+    sites: Vec<Site>,
+    /// What the registers held where a trace began in unknown code.
+    samples: Vec<(u64, Constants)>,
+}
+
+/// One instruction.
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+pub struct Site {
+    pc: u32,
+    /// The latest successor and its count. It stands apart so that recording it again is quick.
+    latest: (u32, u32),
+    others: Vec<(u32, u32)>,
+    /// How often its successor differed from the one before, which says how well a branch here is predicted.
+    flips: u32,
+    /// Whether something is known that the compiled code for it does not reflect.
+    pub stale: bool,
+    /// Whether a guess made here has been wrong too often.
+    pub no_speculate: bool,
+    /// The registers that have too often not held what an entry here required.
+    pub no_specialise: RegSet,
+    /// Whether a region needs an entry here even if no loop begins here.
+    pub entry: bool,
+}
+
+impl Site {
+    /// Its address.
+    pub fn pc(&self) -> u64 {
+        self.pc.into()
+    }
+
+    /// Each successor, and how often it followed.
+    pub fn successors(&self) -> impl Iterator<Item = (u64, u64)> {
+        let all = self.others.iter().chain((self.latest.0 != NOWHERE).then_some(&self.latest));
+        all.map(|&(pc, count)| (pc.into(), count.into()))
+    }
+
+    /// How often `pc` followed.
+    pub fn count_to(&self, pc: u64) -> u64 {
+        self.successors().find(|&(successor, _)| successor == pc).map_or(0, |(_, count)| count)
+    }
+
+    /// How often it ran.
+    pub fn count(&self) -> u64 {
+        self.successors().map(|(_, count)| count).sum()
+    }
+
+    /// The profile of a branch here that is taken `taken` times of `reached`.
+    pub(super) fn branch_profile(&self, taken: u64, reached: u64) -> BranchProfile {
+        let percent = |part: u64, whole: u64| (100 * part / whole.max(1)).min(100) as u8;
+        BranchProfile { taken: percent(taken, reached), flips: percent(self.flips.into(), self.count()) }
+    }
+
+    /// Makes `pc` the latest successor if it is one of the others.
+    fn make_latest(&mut self, pc: u32) -> bool {
+        let Some(other) = self.others.iter_mut().find(|other| other.0 == pc) else { return false };
+        std::mem::swap(other, &mut self.latest);
+        true
+    }
+
+    /// Counts a step to `pc`, unless that is a new successor.
+    #[inline]
+    fn count_known(&mut self, pc: u32) -> bool {
+        if self.latest.0 != pc {
+            let is_known = self.make_latest(pc);
+            if !is_known {
+                return false;
+            }
+            self.flips = self.flips.saturating_add(1);
+        }
+        self.latest.1 = self.latest.1.saturating_add(1);
+        true
+    }
+
+    /// Makes `pc` the latest successor. Returns whether it is a new one.
+    fn add_successor(&mut self, pc: u32) -> bool {
+        if self.make_latest(pc) {
+            return false;
+        }
+        let earlier = std::mem::replace(&mut self.latest, (pc, 0));
+        let has_room = self.others.len() < MAX_TARGETS;
+        if has_room && earlier.0 != NOWHERE {
+            self.others.push(earlier);
+        }
+        has_room
+    }
+}
+
+impl EdgeProfile {
+    /// Stands in a trace between two addresses that did not follow one another.
+    pub const GAP: u32 = NOWHERE;
+
+    /// An empty profile that ignores addresses from `limit` up.
+    pub fn new(limit: u32) -> EdgeProfile {
+        EdgeProfile { limit, indices: Vec::new(), sites: Vec::new(), samples: Vec::new() }
+    }
+
+    /// Counts the edges of a trace: the addresses of instructions in the order run.
+    pub fn record(&mut self, trace: &[u32]) {
+        for pair in trace.windows(2) {
+            let (from, to) = (pair[0], pair[1]);
+            // An unknown address gives an index beyond `sites`, which saves a test in this hot loop.
+            let index = self.indices.get(from as usize).map_or(usize::MAX, |&index| (index as usize).wrapping_sub(1));
+            let is_counted = self.sites.get_mut(index).is_some_and(|site| site.count_known(to));
+            if !is_counted {
+                self.record_new(from, to);
+            }
+        }
+    }
+
+    /// Notes the registers at the start of a trace, which is yet to be recorded. If no edge is ever seen to lead there,
+    /// they are all that says what the program has set up before.
+    pub fn sample(&mut self, pc: u64, regs: Constants) {
+        if self.site(pc).is_none() && self.samples.len() < MAX_SAMPLES {
+            self.samples.push((pc, regs));
+        }
+    }
+
+    pub(super) fn sample_at(&self, pc: u64) -> Option<&Constants> {
+        self.samples.iter().find(|&&(at, _)| at == pc).map(|(_, regs)| regs)
+    }
+
+    #[cold]
+    fn record_new(&mut self, from: u32, to: u32) {
+        if let Some(site) = self.follow(from.into(), to.into()) {
+            site.flips = site.flips.saturating_add(u32::from(!site.others.is_empty()));
+            site.latest.1 = site.latest.1.saturating_add(1);
+        }
+    }
+
+    /// Notes that `to` can follow `from`, and has done so at least `count` times.
+    pub fn add_edge(&mut self, from: u64, to: u64, count: u32) {
+        if let Some(site) = self.follow(from, to) {
+            site.latest.1 = site.latest.1.max(count);
+        }
+    }
+
+    /// The site of `from`, with `to` as its latest successor. A new edge makes both its ends stale.
+    fn follow(&mut self, from: u64, to: u64) -> Option<&mut Site> {
+        let (source, target) = (self.insert(from)?, self.insert(to)?);
+        let is_new = self.sites[source].latest.0 != to as u32 && self.sites[source].add_successor(to as u32);
+        if is_new {
+            self.sites[source].stale = true;
+            self.sites[target].stale = true;
+        }
+        Some(&mut self.sites[source])
+    }
+
+    /// The instruction at `pc`, which is added if it is new. `None` beyond the limit.
+    pub fn site_mut(&mut self, pc: u64) -> Option<&mut Site> {
+        self.insert(pc).map(|index| &mut self.sites[index])
+    }
+
+    /// The instruction at `pc`, if it has been seen.
+    pub fn site(&self, pc: u64) -> Option<&Site> {
+        self.index_of(pc).map(|index| &self.sites[index])
+    }
+
+    /// Every instruction, in the order first seen.
+    pub fn sites(&self) -> &[Site] {
+        &self.sites
+    }
+
+    /// Notes that these instructions are being compiled from an earlier `copy` of the profile. Those that have found a
+    /// new successor since stay stale.
+    pub fn mark_fresh(&mut self, pcs: impl Iterator<Item = u64>, copy: &EdgeProfile) {
+        for index in pcs.filter_map(|pc| copy.index_of(pc)) {
+            self.sites[index].stale = self.sites[index].successors().count() > copy.sites[index].successors().count();
+        }
+    }
+
+    /// About how much memory it holds.
+    pub fn footprint(&self) -> usize {
+        self.indices.capacity() * size_of::<u32>() + self.sites.capacity() * size_of::<Site>()
+    }
+
+    pub(super) fn index_of(&self, pc: u64) -> Option<usize> {
+        (*self.indices.get(usize::try_from(pc).ok()?)? as usize).checked_sub(1)
+    }
+
+    fn insert(&mut self, pc: u64) -> Option<usize> {
+        self.index_of(pc).or_else(|| {
+            let pc = u32::try_from(pc).ok().filter(|&pc| pc < self.limit)?;
+            self.indices.resize(self.indices.len().max(pc as usize + 1), 0);
+            self.sites.push(Site {
+                pc,
+                latest: (NOWHERE, 0),
+                others: Vec::new(),
+                flips: 0,
+                stale: true,
+                no_speculate: false,
+                no_specialise: RegSet::default(),
+                entry: false,
+            });
+            self.indices[pc as usize] = self.sites.len() as u32;
+            Some(self.sites.len() - 1)
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_trace_gives_edge_counts_and_nothing_across_a_gap() {
+        let mut profile = EdgeProfile::new(100);
+        profile.record(&[1, 2, 1, 2, 1, 3, EdgeProfile::GAP, 1, 2, 500, 7]);
+        let site = profile.site(1).unwrap();
+        assert_eq!((site.count_to(2), site.count_to(3), site.flips), (3, 1, 2));
+        assert_eq!(profile.site(3).unwrap().count(), 0);
+        assert!(profile.site(500).is_none());
+    }
+}

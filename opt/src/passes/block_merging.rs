@@ -1,0 +1,111 @@
+//! Block merging: a block absorbs the successor that it alone leads to. It has no switch.
+//!
+//! ```text
+//! block0:                         block0:
+//!     set a, v1                       set a, v1
+//!     jump block1          =>         v3 = add v1, 1
+//! block1:                             ...
+//!     v2 = get a
+//!     v3 = add v2, 1
+//! ```
+//!
+//! Only what is in one block is simplified together, so this turns the lifter's one block for each guest instruction
+//! into basic blocks. Every block is rebuilt by a [`Folder`] on the way, which is how `fold` and `forward` get to run.
+//!
+//! It relies on values being local to their block, so that there are no phi nodes to repair. An entry counts as a
+//! predecessor, so a block that is one stays. Jump threading and superblock formation use [`extend_blocks`] too, with
+//! other rules for what to absorb.
+
+use davit_ir::{Block, BlockId, Edge, Region, Terminator};
+
+use super::context::Context;
+use super::fold::Folder;
+
+/// The most guest instructions in a block that is copied into a predecessor.
+const MAX_COPIED_STEPS: usize = 20;
+
+pub(super) fn run(region: &mut Region, cx: &Context<'_>) {
+    // A block that branches to another keeps its shape, which if-conversion looks for.
+    extend_blocks(region, cx, |jump| !jump.target_is_shared && !jump.folder.has_forked());
+}
+
+/// The jump that ends a block under construction. It may be replaced with a copy of its target.
+pub(super) struct Jump<'a> {
+    /// The block so far.
+    pub folder: &'a Folder<'a>,
+    /// The block that it began as.
+    pub source: &'a Block,
+    pub target: &'a Block,
+    /// Whether the target had other predecessors when the pass began.
+    pub target_is_shared: bool,
+    pub target_is_loop_head: bool,
+    /// Whether the target comes before the source.
+    pub goes_back: bool,
+    /// Whether the block has already absorbed the head of a loop.
+    pub follows_loop_head: bool,
+}
+
+/// Rebuilds every reachable block, and appends the target of its jump for as long as `absorbs` says so.
+///
+/// Copying a block gives its successors another predecessor, which [`Jump::target_is_shared`] does not show. So a rule
+/// either copies, within a [`CopyBudget`], or absorbs what is not shared, but never both.
+pub(super) fn extend_blocks(region: &mut Region, cx: &Context<'_>, mut absorbs: impl FnMut(&Jump<'_>) -> bool) {
+    let predecessors = region.predecessor_counts();
+    let loop_heads = region.loop_heads();
+    let mut rebuilt: Vec<Option<Block>> = vec![None; region.blocks.len()];
+    let mut worklist: Vec<BlockId> = region.entries.iter().map(|entry| entry.block).collect();
+
+    while let Some(id) = worklist.pop() {
+        if rebuilt[id.index()].is_some() {
+            continue;
+        }
+        let source = region.block(id);
+        let mut folder = Folder::new(cx);
+        let mut end = folder.append(source);
+        let mut follows_loop_head = false;
+        while let Terminator::Jump(Edge::Block(to)) = end {
+            let jump = Jump {
+                folder: &folder,
+                source,
+                target: region.block(to),
+                target_is_shared: predecessors[to.index()] > 1,
+                target_is_loop_head: loop_heads[to.index()],
+                goes_back: to < id,
+                follows_loop_head,
+            };
+            if !absorbs(&jump) {
+                break;
+            }
+            follows_loop_head |= loop_heads[to.index()];
+            end = folder.append(region.block(to));
+        }
+        let block = folder.finish(source, end);
+        worklist.extend(block.successors());
+        rebuilt[id.index()] = Some(block);
+    }
+
+    for (block, rebuilt) in region.blocks.iter_mut().zip(rebuilt) {
+        if let Some(rebuilt) = rebuilt {
+            *block = rebuilt;
+        }
+    }
+    region.sort();
+}
+
+/// The guest instructions that a pass may still copy. It keeps compile time linear.
+pub(super) struct CopyBudget(usize);
+
+impl CopyBudget {
+    /// Half the size of the region, and a little more for a small one.
+    pub fn of(region: &Region) -> CopyBudget {
+        CopyBudget(region.steps() / 2 + 5 * MAX_COPIED_STEPS)
+    }
+
+    pub fn allows(&self, block: &Block) -> bool {
+        block.steps() <= MAX_COPIED_STEPS.min(self.0)
+    }
+
+    pub fn spend(&mut self, block: &Block) {
+        self.0 -= block.steps();
+    }
+}

@@ -1,0 +1,29 @@
+//! Shows the warnings that the library logs, such as that native code cannot be had.
+
+use log::{Level, LevelFilter, Log, Metadata, Record};
+
+use super::exit::{style, tell};
+
+struct Warnings;
+
+impl Log for Warnings {
+    /// Other crates' messages are meant for their own developers.
+    fn enabled(&self, metadata: &Metadata<'_>) -> bool {
+        metadata.level() <= Level::Warn && metadata.target().starts_with("davit")
+    }
+
+    fn log(&self, record: &Record<'_>) {
+        if self.enabled(record.metadata()) {
+            tell(format_args!("{0}warning{0:#}: {1}", style::NOTICE, record.args()));
+        }
+    }
+
+    fn flush(&self) {}
+}
+
+/// Sends them to standard error from now on.
+pub fn show() {
+    if log::set_logger(&Warnings).is_ok() {
+        log::set_max_level(LevelFilter::Warn);
+    }
+}
