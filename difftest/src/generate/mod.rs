@@ -3,11 +3,11 @@
 //! [`structure`] decides a program's shape, a machine's [`Recipe`] spells it from the instruction table, and the result
 //! is a [`Draft`] that can be shrunk.
 
-mod draft;
+pub(crate) mod draft;
 mod machines;
 mod recipe;
 mod structure;
-mod writer;
+pub(crate) mod writer;
 
 use davit_batch::job::{Job, Load};
 use davit_batch::setup::JobError;
