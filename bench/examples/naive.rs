@@ -250,7 +250,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
 
 #[test]
 fn the_compiled_workloads_are_up_to_date() {
-    for name in ["dijkstra", "lzw"] {
+    for name in ["dijkstra", "lzw", "reversi"] {
         let read = |extension| {
             let path = format!("{}/workloads/consolite/{name}.{extension}", env!("CARGO_MANIFEST_DIR"));
             std::fs::read_to_string(path).unwrap()

@@ -18,6 +18,13 @@ macro_rules! folder {
     )};
 }
 
+/// `source` with the shared macros in the place of their `#include`, since built-in programs have no folder.
+pub(crate) fn self_contained(source: &str) -> String {
+    let is_include = |line: &str| line.starts_with("#include") && line.trim_end().ends_with("macros.inc\"");
+    let macros = include_str!("../workloads/v2mp/macros.inc");
+    source.split_inclusive('\n').map(|line| if is_include(line) { macros } else { line }).collect()
+}
+
 /// How a machine writes a [synthetic](crate::synthetic) program. Lines are separated by `|`, and one that has `@`
 /// defines a label.
 ///
@@ -38,7 +45,7 @@ pub(crate) struct Style {
 pub(crate) fn programs(machine: Machine) -> Programs {
     match machine {
         Machine::Consolite => Programs {
-            workloads: folder!("consolite": "bytecode.asm" "dijkstra.asm" "lzw.asm" "mandel.asm"),
+            workloads: folder!("consolite": "bytecode.asm" "dijkstra.asm" "lzw.asm" "mandel.asm" "reversi.asm"),
             synthetic: Style {
                 registers: &["A", "B", "C", "D", "E", "F"],
                 start: "MOVI SP 0xff00|@main:",
@@ -55,7 +62,7 @@ pub(crate) fn programs(machine: Machine) -> Programs {
             },
         },
         Machine::Shorthand => Programs {
-            workloads: folder!("shorthand": "crc32.asm" "matrix.asm" "queens.asm" "search.asm" "shellsort.asm"),
+            workloads: folder!("shorthand": "crc32.asm" "fermat.asm" "matrix.asm" "queens.asm" "search.asm" "shellsort.asm"),
             synthetic: Style {
                 registers: &["r0", "r1", "r2", "r3", "r4", "r5"],
                 start: "lc r9 0xf0|@main:|js all|b main|@all: 0",
@@ -72,7 +79,7 @@ pub(crate) fn programs(machine: Machine) -> Programs {
             },
         },
         Machine::Fal => Programs {
-            workloads: folder!("fal": "bytecode.fal" "crc32.fal" "levenshtein.fal" "particles.fal" "queens.fal" "shellsort.fal"),
+            workloads: folder!("fal": "bytecode.fal" "codec.fal" "crc32.fal" "levenshtein.fal" "particles.fal" "queens.fal" "shellsort.fal"),
             synthetic: Style {
                 registers: &["R0", "R1", "R2", "R3", "R4", "R5"],
                 start: "MOV SP, 255|@main:",
@@ -89,7 +96,7 @@ pub(crate) fn programs(machine: Machine) -> Programs {
             },
         },
         Machine::Fml => Programs {
-            workloads: folder!("fml": "bytecode.asm" "collatz.asm" "matrix.asm" "sieve.asm" "tree.asm"),
+            workloads: folder!("fml": "bytecode.asm" "collatz.asm" "collector.asm" "matrix.asm" "sieve.asm" "tree.asm"),
             synthetic: Style {
                 registers: &["x", "y", "$60000", "$60001"],
                 start: "@#main",
@@ -106,7 +113,7 @@ pub(crate) fn programs(machine: Machine) -> Programs {
             },
         },
         Machine::V2mp => Programs {
-            workloads: folder!("v2mp": "bytecode.asm" "crc16.asm" "median.asm" "partitions.asm" "sieve.asm"),
+            workloads: folder!("v2mp": "bytecode.asm" "crc16.asm" "maze.asm" "median.asm" "partitions.asm" "sieve.asm"),
             synthetic: Style {
                 registers: &["0", "1"],
                 start: "@:main",

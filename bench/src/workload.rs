@@ -47,7 +47,8 @@ impl Workload {
         let workloads = lines.map(|(line, files)| {
             let mut job: Job = line.parse()?;
             let is_named = |file: &str| matches!(&job.code, Some(Code::File(path)) if path == Path::new(file));
-            job.code = files.iter().find(|(file, _)| is_named(file)).map(|&(_, text)| Code::Source(text.into()));
+            let text = files.iter().find(|(file, _)| is_named(file)).map(|(_, text)| machines::self_contained(text));
+            job.code = text.map(Code::Source);
             let recorded = job.expect.take().map(|expect| *expect);
             job.max_steps = recorded.as_ref().and_then(|expect| expect.steps);
             Ok(Workload { recorded, ..Workload::of_job(job)? })
@@ -57,7 +58,7 @@ impl Workload {
 
     /// A workload of source text, which is called `machine/name`.
     pub fn of_source(machine: &str, name: &str, source: impl Into<String>) -> Result<Workload, JobError> {
-        let mut job = Job::new(Code::Source(source.into()));
+        let mut job = Job::new(Code::Source(machines::self_contained(&source.into())));
         (job.id, job.machine) = (Some(format!("{machine}/{name}")), Some(machine.into()));
         Workload::of_job(job)
     }

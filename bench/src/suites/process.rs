@@ -14,7 +14,8 @@ use tempfile::TempDir;
 use crate::error::BenchError;
 use crate::workload::Workload;
 
-const PROGRAM: &str = "program.asm";
+/// The file of the workload that is installed.
+pub(super) const PROGRAM: &str = "program.asm";
 
 /// The exit status of `davit run` at the step limit.
 const LIMIT_REACHED: i32 = 4;

@@ -1,6 +1,6 @@
 //! What an input costs in a sweep, with lanes and without, and what a second thread gains.
 
-use super::process::{best, timed};
+use super::process::{PROGRAM, best, timed};
 use super::sheet::Sheet;
 use crate::error::BenchError;
 use crate::report::Target;
@@ -39,12 +39,12 @@ pub(super) fn measure(sheet: &mut Sheet<'_>) -> Result<(), BenchError> {
     for (machine, name, source, axes, answer) in PROGRAMS {
         for workload in sheet.probes(&[(machine, name, source)])? {
             sheet.begin(&workload.name);
-            sheet.davit.write("swept.asm", source)?;
+            sheet.davit.install(&workload)?;
             let inputs = format!("--over seed=1..{SEEDS} {axes} --max-steps 1e6");
             let mut first_table = None;
             let seconds = sheet.harness.rounds(&SETTINGS, |settings| {
                 let arguments =
-                    format!("sweep swept.asm -m {machine} {inputs} --show {answer},steps --lanes {settings}");
+                    format!("sweep {PROGRAM} -m {machine} {inputs} --show {answer},steps --lanes {settings}");
                 let (seconds, table) = timed(&mut sheet.davit.command(&arguments))?;
                 if *first_table.get_or_insert_with(|| table.clone()) != table {
                     return Err(
