@@ -1,153 +1,171 @@
-//! The dispatch table: the native code of a program at one moment, by guest address.
+//! The dispatch table: the native code of a program, by guest address.
 //!
-//! A table never changes, so guests read it without a lock.
+//! The cache has one, and each guest a copy that it reads without a lock. Regions are numbered in the order of their
+//! arrival, so a copy catches up in time proportional to what is new.
 
-use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use davit_ir::{Layout, Reason, State};
-use davit_jit::{CompileError, ExitKind, ExitPoint, Native};
+use davit_ir::{AddressMap, State};
 
-use crate::observer::Explanation;
+use crate::compiled_region::CompiledRegion;
 use crate::options::Options;
-use crate::translate::Translation;
 use crate::watch_map;
 
-/// A region that is ready to run.
-#[derive(Debug)]
-pub struct CompiledRegion {
-    /// Its code.
-    pub native: Native,
-    /// The addresses of the instructions of its part, in order.
-    pub members: Vec<u64>,
-    /// Its IR, if the options asked for that.
-    pub explanation: Option<Explanation>,
-    /// The addresses in other regions that it is expected to leave for, in order.
-    neighbours: Vec<u64>,
-    /// The instructions that it leaves to the interpreter, and that only halt or fault.
-    pub(crate) halts: Vec<u64>,
-    /// The runs of cells that it was made from, in order, and their bytes.
-    sources: Vec<(Range<usize>, Vec<u8>)>,
-}
-
-impl CompiledRegion {
-    pub(crate) fn new(translation: Translation, layout: &Layout) -> Result<CompiledRegion, CompileError> {
-        let Translation { compiled, members, cells, neighbours, halts, explanation, .. } = translation;
-        let width = layout.space(Layout::MEMORY).cell.bytes();
-        let sources = cells.chunk_by(|a, b| a.0 + 1 == b.0).map(|run| {
-            let bytes = run.iter().flat_map(|&(_, value)| value.to_le_bytes().into_iter().take(width));
-            (run[0].0 as usize..run[0].0 as usize + run.len(), bytes.collect())
-        });
-        Ok(CompiledRegion {
-            native: Native::new(compiled)?,
-            members,
-            explanation,
-            neighbours,
-            halts,
-            sources: sources.collect(),
-        })
-    }
-
-    /// Whether this cell of memory is part of the code that it was made from.
-    pub fn is_made_from(&self, cell: u64) -> bool {
-        let index = self.sources.partition_point(|(cells, _)| cells.end as u64 <= cell);
-        self.sources.get(index).is_some_and(|(cells, _)| cells.start as u64 <= cell)
-    }
-
-    /// Whether the guest's memory holds the code that this was made from.
-    pub fn matches(&self, state: &State) -> bool {
-        let (memory, width) = (state.space(Layout::MEMORY), state.layout().space(Layout::MEMORY).cell.bytes());
-        self.sources.iter().all(|(cells, bytes)| memory[cells.start * width..cells.end * width] == bytes[..])
-    }
-
-    /// The cells in which it does not.
-    pub(crate) fn changed_cells(&self, state: &State) -> impl Iterator<Item = u64> {
-        let (memory, width) = (state.space(Layout::MEMORY), state.layout().space(Layout::MEMORY).cell.bytes());
-        let cells = self.sources.iter().flat_map(move |(cells, bytes)| cells.clone().zip(bytes.chunks(width)));
-        cells.filter(move |&(cell, bytes)| memory[cell * width..][..width] != *bytes).map(|(cell, _)| cell as u64)
-    }
-
-    /// About how many interpreted steps [`CompiledRegion::matches`] takes as long as.
-    pub(crate) fn matching_cost(&self) -> u64 {
-        self.sources.iter().map(|(_, bytes)| 1 + bytes.len() as u64 / 128).sum()
-    }
-
-    /// Whether an exit that ended at `pc` is one that the region was compiled not to expect.
-    pub(crate) fn is_unexpected(&self, exit: &ExitPoint, pc: u64) -> bool {
-        match exit.kind {
-            ExitKind::Leave(_) | ExitKind::Computed => self.neighbours.binary_search(&pc).is_err(),
-            ExitKind::Deopt(reason) => matches!(reason, Reason::Guess | Reason::Changed),
-            ExitKind::Watch(_) => true,
-            ExitKind::GuardFailed(_) | ExitKind::Print => false,
-        }
-    }
-
-    pub(crate) fn footprint(&self) -> usize {
-        let exits = self.native.exits().iter().map(|exit| size_of::<ExitPoint>() + size_of_val(&exit.constants[..]));
-        let sources = self.sources.iter().map(|source| size_of_val(source) + source.1.len());
-        self.native.code().len().next_multiple_of(4096)
-            + size_of_val(&self.members[..])
-            + exits.chain(sources).sum::<usize>()
-    }
-}
-
-/// The regions of a program, by address.
-#[derive(Debug)]
+/// The regions of a program, by address. Every address that is written to it is below the program's code limit.
+#[derive(Clone, Debug)]
 pub(crate) struct DispatchTable {
-    /// No other table has this number, and it is not 0.
+    /// Only tables with the same regions have this number, and it is not 0.
     pub id: u64,
-    pub regions: Vec<Arc<CompiledRegion>>,
-    /// By address: the indices of a region and of one of its entries.
-    entries: Vec<Option<(u16, u16)>>,
-    /// By address: whether there is an entry or a breakpoint.
-    pub stops: Vec<bool>,
+    /// Every region there has been. Those that were replaced are `None`.
+    regions: Vec<Option<Arc<CompiledRegion>>>,
+    /// The indices of a region and of one of its entries.
+    entries: AddressMap<Option<(u32, u32)>>,
+    /// The region of which the instruction is a member.
+    owners: AddressMap<Option<u32>>,
+    /// By cell, how many regions were made from it.
+    readers: AddressMap<u32>,
+    /// Whether there is an entry or a breakpoint.
+    pub stops: AddressMap<bool>,
+    breakpoints: Vec<u32>,
+}
+
+/// What one table has that an older one lacks.
+pub(crate) struct News {
+    id: u64,
+    regions: Vec<Option<Arc<CompiledRegion>>>,
+}
+
+fn new_id() -> u64 {
+    static NEXT_ID: AtomicU64 = AtomicU64::new(1);
+    NEXT_ID.fetch_add(1, Ordering::Relaxed)
 }
 
 impl DispatchTable {
-    pub fn new(regions: Vec<Arc<CompiledRegion>>, breakpoints: impl Iterator<Item = u64>) -> DispatchTable {
-        static NEXT_ID: AtomicU64 = AtomicU64::new(1);
-        let mut entries = Vec::new();
-        for (region_index, region) in (0..=u16::MAX).zip(&regions) {
-            for (entry_index, entry) in (0..=u16::MAX).zip(region.native.entries()) {
-                entries.resize(entries.len().max(entry.pc as usize + 1), None);
-                entries[entry.pc as usize] = Some((region_index, entry_index));
-            }
+    pub fn new(breakpoints: Vec<u32>) -> DispatchTable {
+        let (regions, entries, owners, readers) = Default::default();
+        let mut stops = AddressMap::default();
+        for &pc in &breakpoints {
+            *stops.get_mut(pc) = true;
         }
-        let mut stops: Vec<bool> = entries.iter().map(Option::is_some).collect();
-        for pc in breakpoints {
-            stops.resize(stops.len().max(pc as usize + 1), false);
-            stops[pc as usize] = true;
-        }
-        DispatchTable { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), regions, entries, stops }
+        DispatchTable { id: new_id(), regions, entries, owners, readers, stops, breakpoints }
+    }
+
+    /// How many regions there have been.
+    pub fn arrivals(&self) -> usize {
+        self.regions.len()
+    }
+
+    /// The region with this index, unless it has been replaced.
+    #[inline]
+    pub fn region(&self, index: usize) -> Option<&CompiledRegion> {
+        self.regions.get(index)?.as_deref()
+    }
+
+    pub fn regions(&self) -> impl Iterator<Item = &CompiledRegion> {
+        self.regions.iter().filter_map(Option::as_deref)
     }
 
     /// The region that can be entered at `pc`, and which of its entries that is.
+    #[inline]
     pub fn entry(&self, pc: u64) -> Option<(usize, usize)> {
-        self.entries.get(pc as usize)?.map(|(region, entry)| (region.into(), entry.into()))
+        self.entries.get(pc).map(|(region, entry)| (region as usize, entry as usize))
     }
 
-    /// Whether some region holds the instruction at `pc`.
-    pub fn covers(&self, pc: u64) -> bool {
-        self.regions.iter().any(|region| region.members.binary_search(&pc).is_ok())
+    /// The region that holds the instruction at `pc`.
+    pub fn owner(&self, pc: u64) -> Option<&CompiledRegion> {
+        self.region(self.owners.get(pc)? as usize)
+    }
+
+    /// Whether some region was made from this cell of memory.
+    pub fn is_code(&self, cell: u64) -> bool {
+        self.readers.get(cell) > 0
+    }
+
+    /// Adds a region, in place of those that share a member with it.
+    pub fn insert(&mut self, region: Arc<CompiledRegion>) {
+        self.add(region);
+        self.id = new_id();
+    }
+
+    pub fn news_for(&self, older: &DispatchTable) -> News {
+        News { id: self.id, regions: self.regions[older.regions.len()..].to_vec() }
+    }
+
+    /// Becomes the table that `news` came from. If the watch map of `state` was drawn for this one, it stays right.
+    pub fn catch_up(&mut self, news: News, state: &mut State, options: &Options) {
+        let mut changed = Vec::new();
+        for region in news.regions {
+            // A region that has come and gone replaced nothing that its successor does not.
+            let Some(region) = region else {
+                self.regions.push(None);
+                continue;
+            };
+            changed.extend(self.add(Arc::clone(&region)));
+            changed.push(region);
+        }
+        let owner = &mut state.scratch().watch_owner;
+        if *owner == self.id {
+            *owner = news.id;
+            let cells = changed.iter().flat_map(|region| region.cells()).flatten();
+            watch_map::redraw(state, options, cells.map(|cell| (cell, self.is_code(cell as u64))));
+        }
+        self.id = news.id;
+    }
+
+    /// Gives the regions that it replaces.
+    fn add(&mut self, region: Arc<CompiledRegion>) -> Vec<Arc<CompiledRegion>> {
+        let index = self.regions.len() as u32;
+        let mut replaced = Vec::new();
+        for &pc in &region.members {
+            replaced.extend(self.owners.get(pc).and_then(|old| self.remove(old)));
+            *self.owners.get_mut(pc as u32) = Some(index);
+        }
+        for (entry_index, entry) in (0..).zip(region.native.entries()) {
+            // An entry in an inlined copy gives way to that of the routine itself.
+            if self.owners.get(entry.pc) == Some(index) || self.entries.get(entry.pc).is_none() {
+                *self.entries.get_mut(entry.pc as u32) = Some((index, entry_index));
+                *self.stops.get_mut(entry.pc as u32) = true;
+            }
+        }
+        for cell in region.cells().flatten() {
+            *self.readers.get_mut(cell as u32) += 1;
+        }
+        self.regions.push(Some(region));
+        replaced
+    }
+
+    fn remove(&mut self, index: u32) -> Option<Arc<CompiledRegion>> {
+        let region = self.regions.get_mut(index as usize)?.take()?;
+        for &pc in &region.members {
+            *self.owners.get_mut(pc as u32) = None;
+        }
+        for pc in region.native.entries().iter().map(|entry| entry.pc as u32) {
+            if self.entries.get_mut(pc).take_if(|&mut (owner, _)| owner == index).is_some() {
+                *self.stops.get_mut(pc) = self.breakpoints.contains(&pc);
+            }
+        }
+        for cell in region.cells().flatten() {
+            *self.readers.get_mut(cell as u32) -= 1;
+        }
+        Some(region)
     }
 
     /// Makes a guest's watch map show the cells that these regions were made from, unless it does already.
+    #[inline]
     pub fn draw_watch_map(&self, state: &mut State, options: &Options) {
         let owner = std::mem::replace(&mut state.scratch().watch_owner, self.id);
         if owner == self.id {
             return;
         }
         if owner != 0 {
-            state.watch_map().fill(0);
+            state.clear_watch_map();
         }
-        let sources = self.regions.iter().flat_map(|region| &region.sources);
-        watch_map::draw(state, options, sources.map(|(cells, _)| cells.clone()));
+        watch_map::draw(state, options, self.regions().flat_map(CompiledRegion::cells));
     }
 
     pub fn footprint(&self) -> usize {
-        size_of_val(&self.entries[..])
-            + self.stops.len()
-            + self.regions.iter().map(|region| region.footprint()).sum::<usize>()
+        let maps = self.entries.footprint() + self.owners.footprint() + self.readers.footprint();
+        maps + self.stops.footprint() + self.regions().map(CompiledRegion::footprint).sum::<usize>()
     }
 }

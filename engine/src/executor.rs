@@ -6,8 +6,9 @@ use std::sync::Arc;
 use davit_interp::{IrInterpreter, reference};
 use davit_ir::{CellSet, State, Stop};
 
-use crate::cache::{CodeCache, Stats};
+use crate::cache::CodeCache;
 use crate::options::Engine;
+use crate::stats::Stats;
 use crate::tiers::{INTERPRETED_SLICE, MAX_PENDING_OUTPUT, Tiers};
 
 /// One guest on one engine.
@@ -21,7 +22,7 @@ pub struct Executor {
 enum Backend {
     Reference,
     Ir(IrInterpreter),
-    Tiers(Tiers),
+    Tiers(Box<Tiers>),
 }
 
 impl Backend {
@@ -30,7 +31,7 @@ impl Backend {
         match cache.options().engine {
             Engine::Reference if !cache.options().has_stops() => Backend::Reference,
             Engine::Ir if !cache.options().has_stops() => Backend::Ir(IrInterpreter::default()),
-            _ => Backend::Tiers(Tiers::new(Arc::clone(cache))),
+            _ => Backend::Tiers(Box::new(Tiers::new(Arc::clone(cache)))),
         }
     }
 }
@@ -117,8 +118,7 @@ impl Executor {
 
     /// Where the steps were run.
     pub fn stats(&self) -> Stats {
-        let native_steps = if let Backend::Tiers(tiers) = &self.backend { tiers.native_steps } else { 0 };
-        Stats { native_steps, ..self.cache.stats() }
+        if let Backend::Tiers(tiers) = &self.backend { tiers.stats() } else { self.cache.stats() }
     }
 }
 

@@ -4,14 +4,13 @@
 //! is not constant after all, a cell of code that is written. Each marks its region stale, to be compiled again.
 //! Feedback shapes the code compiled next, and never a result.
 
-use std::sync::Arc;
-
 use davit_ir::{CellSet, Reason, RegSet};
 use davit_jit::ExitKind;
 use davit_opt::form::{EdgeProfile, Site};
 use rustc_hash::FxHashMap;
 
-use crate::dispatch::CompiledRegion;
+use crate::compiled_region::CompiledRegion;
+use crate::dispatch::DispatchTable;
 
 /// A guess is given up once it has been wrong this often.
 const MAX_MISSES: u8 = 8;
@@ -47,12 +46,12 @@ impl Feedback {
         Feedback { profile: EdgeProfile::new(code_limit), volatile, misses, writes }
     }
 
-    /// Learns from a deopt event in `region`, one of `regions`.
-    pub fn learn(&mut self, region: &CompiledRegion, deopt: DeoptEvent, regions: &[Arc<CompiledRegion>]) {
+    /// Learns from a deopt event in `region`, one of those in `table`.
+    pub fn learn(&mut self, region: &CompiledRegion, deopt: DeoptEvent, table: &DispatchTable) {
         match deopt {
             DeoptEvent::EntryGuardFailed(pc, regs) => self.miss(region, pc, |site| site.no_specialise |= regs),
             DeoptEvent::CodeChanged(cell) => {
-                self.write(cell, regions);
+                self.write(cell, table);
                 self.mark_stale(region);
             }
             DeoptEvent::Exit(index, detail) => {
@@ -64,7 +63,7 @@ impl Feedback {
                     ExitKind::Deopt(Reason::Changed) => self.mark_stale(region),
                     ExitKind::Watch(cells) => {
                         for bit in (0..u8::BITS).filter(|bit| cells >> bit & 1 == 1) {
-                            self.write(detail.wrapping_add(bit.into()), regions);
+                            self.write(detail.wrapping_add(bit.into()), table);
                         }
                     }
                     ExitKind::Deopt(Reason::Fault(_) | Reason::Rare) | ExitKind::GuardFailed(_) | ExitKind::Print => {}
@@ -97,22 +96,21 @@ impl Feedback {
     }
 
     /// Counts a write to a cell if code was compiled from it, and makes it volatile once that has happened often.
-    fn write(&mut self, cell: u64, regions: &[Arc<CompiledRegion>]) {
-        let made_from_it: Vec<_> = regions.iter().filter(|region| region.is_made_from(cell)).collect();
-        if made_from_it.is_empty() {
+    fn write(&mut self, cell: u64, table: &DispatchTable) {
+        if !table.is_code(cell) || self.volatile.contains(&cell) {
             return;
         }
         let writes = increment(&mut self.writes, cell);
         if writes >= MAX_WRITES {
             self.volatile.insert(cell);
-            for region in made_from_it {
+            for region in table.regions().filter(|region| region.is_made_from(cell)) {
                 self.mark_stale(region);
             }
         }
     }
 
     /// One stale member is enough to have a whole part compiled again.
-    fn mark_stale(&mut self, region: &CompiledRegion) {
+    pub fn mark_stale(&mut self, region: &CompiledRegion) {
         if let Some(site) = self.profile.site_mut(region.members[0]) {
             site.stale = true;
         }

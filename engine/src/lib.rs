@@ -5,6 +5,7 @@
 
 pub mod aot;
 mod cache;
+mod compiled_region;
 pub mod debug;
 mod dispatch;
 mod executor;
@@ -18,17 +19,20 @@ mod options;
 mod sabotage;
 mod schedule;
 mod stage;
+mod stats;
 pub mod sync;
 mod tiers;
 mod translate;
 mod watch_map;
+mod work;
 
-pub use cache::{CodeCache, Stats};
-pub use dispatch::CompiledRegion;
+pub use cache::CodeCache;
+pub use compiled_region::CompiledRegion;
 pub use executor::Executor;
 pub use module::Module;
 pub use observer::Explanation;
 pub use options::{Engine, Options};
 pub use sabotage::Sabotage;
 pub use stage::{Observer, Stage};
+pub use stats::Stats;
 pub use translate::Translation;

@@ -33,7 +33,8 @@ pub struct Options {
     /// The steps that are interpreted, over all guests of a program, before it is compiled or compiled again. A large
     /// program waits longer, in proportion, and longer still if the guest's own thread compiles it.
     pub hot_steps: u64,
-    /// The most guest instructions in a region, not counting copies.
+    /// The most guest instructions in a region, not counting copies. From the usual value up, regions that keep
+    /// leaving for each other are joined beyond it.
     pub max_part: usize,
     /// The optimisations to use.
     pub passes: Passes,
@@ -50,12 +51,15 @@ pub struct Options {
 }
 
 impl Options {
+    /// The usual [`Options::hot_steps`] of `auto`.
+    pub const USUAL_HOT_STEPS: u64 = 1_000_000;
+
     /// The usual settings of `engine`.
     pub fn new(engine: Engine) -> Options {
         Options {
             engine,
             background: true,
-            hot_steps: if engine == Engine::Jit { 80_000 } else { 1_000_000 },
+            hot_steps: if engine == Engine::Jit { 80_000 } else { Options::USUAL_HOT_STEPS },
             max_part: Partition::MAX_PART,
             passes: Passes::ALL,
             verify: false,

@@ -15,14 +15,22 @@ pub struct Sabotage {
     pub lanes_trust_code: bool,
     /// Leaves the watch map empty.
     pub watch_nothing: bool,
+    /// Traces, changes tiers and compiles whether or not that can be paid for.
+    pub spend_freely: bool,
     /// Fails to compile the region that holds the instruction at this address.
     pub fail_at: Option<u64>,
 }
 
 impl Sabotage {
     /// No bugs.
-    pub const NONE: Sabotage =
-        Sabotage { rewriter: None, trust_code: false, lanes_trust_code: false, watch_nothing: false, fail_at: None };
+    pub const NONE: Sabotage = Sabotage {
+        rewriter: None,
+        trust_code: false,
+        lanes_trust_code: false,
+        watch_nothing: false,
+        spend_freely: false,
+        fail_at: None,
+    };
 
     pub(crate) fn active(&self) -> &Sabotage {
         if cfg!(feature = "sabotage") { self } else { &Sabotage::NONE }

@@ -3,12 +3,16 @@
 //! Guests report *heat*, which is the steps that they have interpreted plus the cost of their deopt events. A round of
 //! compiling is due when the heat since the last round is several times what the round will cost. The wait grows as
 //! rounds go by, so a program that keeps changing is not compiled for ever.
+//!
+//! That says when compiling looks worthwhile. The program's [`Account`] then has to pay for it, part by part. A round
+//! that runs short is put off, and goes on when enough has been earned.
 
 use std::sync::Mutex;
 
 use davit_opt::form::Partition;
 
 use crate::options::Options;
+use crate::work::{self, Account, CompileOn};
 
 /// Compiling waits for [`Options::hot_steps`] for each so many instructions, which keeps its cost to a small part of
 /// the time spent interpreting. Another thread disturbs a guest much less than its own does.
@@ -24,15 +28,11 @@ const SOONER_AGAIN: u64 = 4;
 /// That wait doubles with every second round, up to this many times.
 const MAX_DOUBLINGS: u32 = 7;
 
+/// A round that was put off goes on when it could be begun this many times, so that beginning is not most of its work.
+const BEGINNINGS_SAVED: u64 = 4;
+
 /// Held by the one thread that compiles in the background, for whichever program. More would slow the guests down.
 pub(crate) static BACKGROUND: Mutex<()> = Mutex::new(());
-
-/// The thread that a round runs on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum CompileOn {
-    GuestThread,
-    Background,
-}
 
 /// The heat of one program, and its rounds of compiling.
 #[derive(Debug, Default)]
@@ -40,6 +40,9 @@ pub(crate) struct Schedule {
     heat: u64,
     rounds: u32,
     is_compiling: bool,
+    /// The work that the latest round could not pay for.
+    put_off: Option<u64>,
+    pub account: Account,
 }
 
 impl Schedule {
@@ -49,7 +52,7 @@ impl Schedule {
 
     /// Where to compile a program of so many `instructions`, if that is due. The heat is then spent.
     pub fn take_due(&mut self, instructions: usize, options: &Options) -> Option<CompileOn> {
-        let wait = self.wait(options.hot_steps);
+        let wait = if self.put_off.is_some() { 0 } else { self.wait(options.hot_steps) };
         if self.is_compiling || self.heat < wait {
             return None;
         }
@@ -59,17 +62,32 @@ impl Schedule {
             (CompileOn::GuestThread, INSTRUCTIONS_PER_WAIT)
         };
         let waits = (instructions.min(MAX_INSTRUCTIONS_COUNTED) as u64).div_ceil(per_wait);
-        if self.heat < wait.saturating_mul(waits) {
+        let beginning = work::of_round(instructions);
+        let needed = self.put_off.map_or(beginning, |work| work + BEGINNINGS_SAVED * beginning);
+        if self.heat < wait.saturating_mul(waits) || !self.account.can_pay(needed, thread, options) {
             return None;
         }
         self.heat = 0;
+        self.account.pay(beginning, thread, options);
         Some(thread)
     }
 
-    /// No other round is due until [`Schedule::end_round`].
-    pub fn begin_round(&mut self) {
-        self.is_compiling = true;
-        self.rounds += 1;
+    /// Pays for some of a round's work, or else puts the round off.
+    pub fn afford(&mut self, work: u64, thread: CompileOn, options: &Options) -> bool {
+        let can_pay = self.account.can_pay(work, thread, options);
+        if can_pay {
+            self.account.pay(work, thread, options);
+        } else {
+            self.put_off = Some(work);
+        }
+        can_pay
+    }
+
+    /// Begins the round that is due, if it `has_work`. No other is due until [`Schedule::end_round`].
+    pub fn begin_round(&mut self, has_work: bool) {
+        let is_new = self.put_off.take().is_none();
+        self.is_compiling = has_work;
+        self.rounds += u32::from(has_work && is_new);
     }
 
     pub fn end_round(&mut self) {
@@ -96,6 +114,7 @@ mod tests {
         let mut heat = 0;
         while schedule.take_due(instructions, &options).is_none() {
             schedule.add_heat(1);
+            schedule.account.earn(1, 0);
             heat += 1;
         }
         heat
@@ -107,8 +126,20 @@ mod tests {
         let mut schedule = Schedule::default();
         for wanted in [100, 25, 50, 50, 100] {
             assert_eq!(heat_needed(&mut schedule, 10), wanted);
-            schedule.begin_round();
+            schedule.begin_round(true);
             schedule.end_round();
         }
+    }
+
+    #[test]
+    fn a_round_that_cannot_pay_goes_on_when_enough_has_been_earned() {
+        let options = Options { background: false, hot_steps: 100, ..Options::new(Engine::Auto) };
+        // At these prices it costs 1,000, of which 50 are there from the start and 5 steps earn 1.
+        let work = 10_000_000;
+        let mut schedule = Schedule::default();
+        assert!(!schedule.afford(work, CompileOn::GuestThread, &options));
+        assert_eq!(heat_needed(&mut schedule, 10), 4750);
+        assert!(schedule.afford(work, CompileOn::GuestThread, &options));
+        assert!(!schedule.afford(work / 100, CompileOn::GuestThread, &options));
     }
 }

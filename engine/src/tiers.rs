@@ -5,6 +5,9 @@
 //!
 //! The interpreter knows nothing of native code, so after it has run, a region is compared with the guest's memory
 //! before it is entered again. Native code itself cannot change code: the watch map stops it first.
+//!
+//! All of this is [work](crate::work) that native code must win back. While the guest's balance is overdrawn, the
+//! interpreter runs alone, untraced.
 
 use std::sync::Arc;
 
@@ -18,6 +21,8 @@ use crate::cache::{CodeCache, GuestReport};
 use crate::dispatch::DispatchTable;
 use crate::feedback::DeoptEvent;
 use crate::options::Engine;
+use crate::stats::Stats;
+use crate::work::{self, Balance};
 
 /// A run returns after this many native steps, or this many interpreted ones, so that the host can look up.
 const NATIVE_SLICE: u64 = 1 << 25;
@@ -32,22 +37,8 @@ const REPORT_STEPS: u64 = 4096;
 /// The most deopt events in one report. They repeat, so the first few say it all.
 const MAX_DEOPTS: usize = 256;
 
-/// Tracing and switching tiers take time, which native code must win back. The balance is kept in interpreted steps,
-/// and while it is negative the interpreter runs alone, untraced. So no program is much slower than on `reference`.
-mod balance {
-    /// What a guest starts with, and the most that it can save up.
-    pub const MAX: i64 = 80_000;
-    /// The cost of going into native code and out again.
-    pub const SWITCH: i64 = 12;
-    /// The cost of starting and stopping the interpreter.
-    pub const START: i64 = 8;
-    /// The cost of tracing a step.
-    pub const TRACE: i64 = 1;
-    /// So many untraced steps add 1 to the balance.
-    pub const UNTRACED_PER_CREDIT: u64 = 12;
-    /// The untraced steps that are run at a time.
-    pub const UNTRACED_SLICE: u64 = 1 << 15;
-}
+/// The untraced steps that are run at a time.
+const UNTRACED_SLICE: u64 = 1 << 15;
 
 /// Whether a guest's memory holds the code that a region was made from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,8 +59,8 @@ pub(crate) struct Tiers {
     /// Goes up whenever code may have changed.
     epoch: u64,
     unreported: GuestReport,
-    balance: i64,
-    pub native_steps: u64,
+    balance: Balance,
+    native_steps: u64,
 }
 
 impl Tiers {
@@ -77,12 +68,12 @@ impl Tiers {
         let table = cache.table();
         Tiers {
             reference: reference::of(cache.module().machine),
-            matches: vec![Match::In(0); table.regions.len()],
+            matches: vec![Match::In(0); table.arrivals()],
             cache,
             table,
             epoch: 1,
             unreported: GuestReport::default(),
-            balance: balance::MAX,
+            balance: Balance::new(),
             native_steps: 0,
         }
     }
@@ -91,13 +82,20 @@ impl Tiers {
     pub fn reset(&mut self) {
         self.matches.fill(Match::In(0));
         self.native_steps = 0;
+        self.balance.spent = 0;
+    }
+
+    pub fn stats(&self) -> Stats {
+        Stats { native_steps: self.native_steps, tiering_work: self.balance.spent, ..self.cache.stats() }
     }
 
     /// Hands the cache what has not been reported yet. `state` is a guest of its program.
     pub fn report(&mut self, state: &State) {
         if self.unreported.heat > 0 {
-            self.cache.report(&self.unreported, &self.table, state);
+            self.unreported.saved = self.balance.take_surplus();
+            self.balance.charge(self.cache.report(&self.unreported, state));
             self.unreported.heat = 0;
+            self.unreported.interpreted = 0;
             self.unreported.trace.clear();
             self.unreported.deopts.clear();
         }
@@ -133,13 +131,17 @@ impl Tiers {
             }
             self.refresh(state);
 
-            let is_traced = self.balance >= 0 || has_stops;
+            let is_traced =
+                !self.balance.is_overdrawn() || has_stops || self.cache.options().sabotage.active().spend_freely;
             if is_traced && may_enter {
                 let exit = self.enter(state, left.min(NATIVE_SLICE));
                 if let Some((region, kind)) = exit {
                     // Most short runs interpret nothing else, and then need only what native code wrote cleared.
-                    let halts =
-                        kind == ExitKind::Deopt(Reason::Rare) && self.table.regions[region].halts.contains(&state.pc());
+                    let halts = kind == ExitKind::Deopt(Reason::Rare)
+                        && self
+                            .table
+                            .region(region)
+                            .is_some_and(|region| region.halts.binary_search(&state.pc()).is_ok());
                     if halts
                         && !has_stops
                         && state.steps() < end
@@ -169,7 +171,7 @@ impl Tiers {
 
     /// Whether it has no native code and never will, and no stops to look out for either.
     pub fn has_nothing_to_do(&self) -> bool {
-        self.table.regions.is_empty()
+        self.table.arrivals() == 0
             && !self.cache.can_compile()
             && self.cache.newest_id() == self.table.id
             && !self.cache.options().has_stops()
@@ -180,23 +182,27 @@ impl Tiers {
     }
 
     /// Takes up the newest native code.
-    fn refresh(&mut self, state: &State) {
+    fn refresh(&mut self, state: &mut State) {
         if self.cache.newest_id() != self.table.id {
             self.report(state);
-            self.table = self.cache.table();
-            self.matches = vec![Match::In(0); self.table.regions.len()];
-            self.balance = self.balance.max(balance::MAX / 8);
+            let news = self.cache.news_for(&self.table);
+            Arc::make_mut(&mut self.table).catch_up(news, state, self.cache.options());
+            self.matches.resize(self.table.arrivals(), Match::In(0));
+            self.balance.grant();
         }
     }
 
     /// Runs native code from the guest's `pc`, if there is any that it may. Returns its region and why it ended.
     fn enter(&mut self, state: &mut State, budget: u64) -> Option<(usize, ExitKind)> {
-        if self.compiles_on_reaching() && self.table.entry(state.pc()).is_none() && !self.table.covers(state.pc()) {
+        if self.compiles_on_reaching()
+            && self.table.entry(state.pc()).is_none()
+            && self.table.owner(state.pc()).is_none()
+        {
             self.cache.compile_from(state);
             self.refresh(state);
         }
         let (region_index, entry_index) = self.table.entry(state.pc())?;
-        let entry = &self.table.regions[region_index].native.entries()[entry_index];
+        let entry = &self.table.region(region_index)?.native.entries()[entry_index];
         if entry.min_fuel > budget {
             return None;
         }
@@ -210,14 +216,15 @@ impl Tiers {
         }
 
         self.table.draw_watch_map(state, self.cache.options());
-        let region = &self.table.regions[region_index];
+        let region = self.table.region(region_index)?;
         let before = state.steps();
         let exit_index = region.native.run(state, entry_index, budget);
         let exit = &region.native.exits()[exit_index];
         let steps = state.steps().wrapping_sub(before);
         let kind = exit.kind;
         self.native_steps += steps;
-        self.balance = (self.balance + steps as i64 - balance::SWITCH).min(balance::MAX);
+        self.balance.charge(work::SWITCH);
+        self.balance.earn_native(steps);
         if region.is_unexpected(exit, state.pc()) {
             self.note_deopt(region_index, DeoptEvent::Exit(exit_index, state.scratch().detail));
         }
@@ -226,27 +233,30 @@ impl Tiers {
 
     /// Whether the guest's memory still holds a region's code. It is compared at most once in an epoch.
     fn region_matches(&mut self, region_index: usize, state: &State) -> bool {
-        let region = &self.table.regions[region_index];
+        let Some(region) = self.table.region(region_index) else { return false };
         match self.matches[region_index] {
             Match::No => return false,
             Match::In(epoch) if epoch == self.epoch || self.cache.options().sabotage.active().trust_code => {
                 return true;
             }
-            Match::In(_) => self.balance -= region.matching_cost() as i64,
+            Match::In(_) => self.balance.charge(region.matching_cost),
         }
         let matches = region.matches(state);
         self.matches[region_index] = if matches { Match::In(self.epoch) } else { Match::No };
         if !matches {
-            self.unreported
-                .deopts
-                .extend(region.changed_cells(state).map(|cell| (region_index, DeoptEvent::CodeChanged(cell))));
+            let changes = region.changed_cells(state).map(|cell| (region_index, DeoptEvent::CodeChanged(cell)));
+            let before = self.unreported.deopts.len();
+            self.unreported.deopts.extend(changes);
+            let events = (self.unreported.deopts.len() - before) as u64;
+            self.balance.charge(region.cells().map(|cells| cells.len() as u64).sum::<u64>() + events * work::DEOPT);
             self.unreported.heat += 1;
         }
         matches
     }
 
     fn note_deopt(&mut self, region_index: usize, deopt: DeoptEvent) {
-        self.unreported.heat += balance::SWITCH as u64;
+        self.unreported.heat += work::DEOPT;
+        self.balance.charge(work::DEOPT);
         if self.unreported.deopts.len() < MAX_DEOPTS {
             self.unreported.deopts.push((region_index, deopt));
         }
@@ -264,7 +274,7 @@ impl Tiers {
         let next = state.pc().try_into().ok().filter(|_| !stop.is_some_and(Stop::is_final));
         self.unreported.trace.extend([next.unwrap_or(EdgeProfile::GAP), EdgeProfile::GAP]);
         let steps = state.steps() - before;
-        self.balance -= balance::START + steps as i64 * balance::TRACE;
+        self.balance.charge(work::START + steps * work::TRACE);
         self.after_interpreting(steps);
         stop
     }
@@ -283,10 +293,10 @@ impl Tiers {
     /// Interprets at full speed for a while.
     fn interpret_untraced(&mut self, state: &mut State, budget: u64) -> Option<Stop> {
         let before = state.steps();
-        let stop = self.reference.run(state, &self.cache.module().config, budget.min(balance::UNTRACED_SLICE));
+        let stop = self.reference.run(state, &self.cache.module().config, budget.min(UNTRACED_SLICE));
         let steps = state.steps() - before;
-        self.balance += steps.div_ceil(balance::UNTRACED_PER_CREDIT) as i64;
-        if self.balance >= 0 && !stop.is_some_and(Stop::is_final) {
+        self.balance.earn_untraced(steps);
+        if !self.balance.is_overdrawn() && !stop.is_some_and(Stop::is_final) {
             self.cache.sample(state);
         }
         self.after_interpreting(steps);
@@ -295,6 +305,7 @@ impl Tiers {
 
     fn after_interpreting(&mut self, steps: u64) {
         self.unreported.heat += steps.max(1);
+        self.unreported.interpreted += steps;
         self.epoch += 1;
     }
 }

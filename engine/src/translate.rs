@@ -25,7 +25,7 @@ pub struct Translation {
     pub neighbours: Vec<u64>,
     /// The cells that it writes without a check, in order. No code may be compiled from them afterwards.
     pub unchecked: Vec<u64>,
-    /// The instructions that it leaves to the interpreter, and that only halt or fault.
+    /// The instructions that it leaves to the interpreter, and that only halt or fault, in order.
     pub halts: Vec<u64>,
     /// Its IR, if the options ask for that.
     #[serde(skip)]
@@ -81,7 +81,7 @@ impl<'a> Translator<'a> {
         };
         let RegionPlan { mut region, cells, neighbours } = RegionPlan::new(request, &mut CachedLifter::new(&lift));
         let left_out = region.blocks.iter().filter(|block| block.end == Terminator::Jump(Edge::Deopt(Reason::Rare)));
-        let halts = left_out.map(|block| block.pc).filter(|&pc| only_halts(&lift(pc).block)).collect();
+        let halts = sorted(left_out.map(|block| block.pc).filter(|&pc| only_halts(&lift(pc).block)));
         let explainer = options.explain.then(Explainer::default);
         let notify = |stage: Stage<'_>| observer::notify(stage, layout, options, explainer.as_ref());
         notify(Stage::Formed(&mut region));

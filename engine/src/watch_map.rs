@@ -16,6 +16,18 @@ pub(crate) fn is_always_watched(layout: &Layout, options: &Options, cell: u64) -
     cell >= memory.len as u64 || (memory.wraps && cell == 0) || options.watchpoints.contains(&(cell as usize))
 }
 
+/// Changes some cells of a map that has been drawn. With each comes whether it is code now.
+pub(crate) fn redraw(state: &mut State, options: &Options, cells: impl Iterator<Item = (usize, bool)>) {
+    if options.sabotage.active().watch_nothing {
+        return;
+    }
+    let layout = Arc::clone(state.layout());
+    let map = state.watch_map();
+    for (cell, is_code) in cells {
+        map[cell] = u8::from(is_code || is_always_watched(&layout, options, cell as u64));
+    }
+}
+
 /// Marks the cells of `code` in a blank map, and those that are always watched.
 pub(crate) fn draw(state: &mut State, options: &Options, code: impl Iterator<Item = Range<usize>>) {
     if options.sabotage.active().watch_nothing {

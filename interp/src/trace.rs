@@ -1,19 +1,27 @@
 //! Watching a reference interpreter run.
 
+use davit_ir::AddressMap;
+
 /// Records the address of each instruction run, and ends the run early at chosen addresses.
 #[derive(Debug)]
 pub struct Trace<'a> {
     /// The addresses so far. A faulting instruction is recorded too.
     pub pcs: &'a mut Vec<u32>,
-    /// The run ends before an instruction, other than its first, whose address indexes a `true`.
-    pub stop_at: &'a [bool],
+    /// The run ends before an instruction, other than its first, whose address has `true`.
+    pub stop_at: &'a AddressMap<bool>,
 }
 
-impl Trace<'_> {
+impl<'a> Trace<'a> {
+    /// A trace that stops nowhere.
+    pub fn new(pcs: &'a mut Vec<u32>) -> Trace<'a> {
+        static NOWHERE: AddressMap<bool> = AddressMap::filled(false);
+        Trace { pcs, stop_at: &NOWHERE }
+    }
+
     /// Whether to run the instruction at `pc`, which is then recorded.
     #[inline]
     pub(crate) fn admits(&mut self, pc: u64, first: bool) -> bool {
-        if self.stop_at.get(pc as usize) == Some(&true) && !first {
+        if self.stop_at.get(pc) && !first {
             return false;
         }
         // No machine has code this high, so the exact address does not matter.

@@ -1,7 +1,5 @@
 //! The guest's code as a lifter sees it, and what lifting an instruction gives.
 
-use std::borrow::Cow;
-
 use rustc_hash::FxHashSet;
 
 use crate::{Block, Layout, SpaceId};
@@ -9,22 +7,11 @@ use crate::{Block, Layout, SpaceId};
 /// The spaces that instructions can be fetched from, at one moment.
 #[derive(Clone, Debug)]
 pub struct Code<'a> {
-    spaces: [Cow<'a, [u8]>; crate::MAX_SPACES],
+    spaces: [&'a [u8]; crate::MAX_SPACES],
 }
 
 impl<'a> Code<'a> {
     pub(crate) fn new(spaces: [&'a [u8]; crate::MAX_SPACES]) -> Code<'a> {
-        Code { spaces: spaces.map(Cow::Borrowed) }
-    }
-
-    /// A copy that keeps only the first `memory_bytes` of memory. The rest reads as 0, which is safe because compiled
-    /// code runs only on memory that equals what was read.
-    pub fn into_owned(self, memory_bytes: usize) -> Code<'static> {
-        let spaces = std::array::from_fn(|index| {
-            let bytes = &self.spaces[index];
-            let len = if index == Layout::MEMORY.index() { bytes.len().min(memory_bytes) } else { bytes.len() };
-            Cow::Owned(bytes[..len].to_vec())
-        });
         Code { spaces }
     }
 

@@ -6,6 +6,7 @@
 //! A *block* is always a [`Block`] of the IR. To *deoptimise* is to leave native code before a guest instruction has
 //! changed anything, so that an interpreter can run it: see [`Edge::Deopt`].
 
+mod address_map;
 pub mod analysis;
 mod arithmetic;
 mod block;
@@ -22,6 +23,7 @@ mod text;
 mod ty;
 mod verify;
 
+pub use address_map::AddressMap;
 pub use analysis::alias::Access;
 pub use analysis::interval::Interval;
 pub use analysis::ranges::RangeAnalysis;

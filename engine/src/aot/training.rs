@@ -105,8 +105,7 @@ fn trace(guest: &mut Executor, budget: u64) -> Stop {
     let Module { machine, config, .. } = cache.module();
     let state = guest.state_mut();
     let mut pcs = Vec::new();
-    let stop =
-        reference::of(*machine).trace(state, config, budget.min(SAMPLE), &mut Trace { pcs: &mut pcs, stop_at: &[] });
+    let stop = reference::of(*machine).trace(state, config, budget.min(SAMPLE), &mut Trace::new(&mut pcs));
     if !stop.is_some_and(Stop::is_final) {
         pcs.extend(u32::try_from(state.pc()));
     }

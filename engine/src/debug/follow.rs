@@ -52,7 +52,7 @@ impl Follower {
         let mut resumed_at = paused_at;
         let stop = guest.advance_with(limit, |executor, budget| {
             resumed_at = executor.state().pc();
-            let mut trace = Trace { pcs: &mut self.pcs, stop_at: &[] };
+            let mut trace = Trace::new(&mut self.pcs);
             reference::of(machine)
                 .trace(executor.state_mut(), &config, budget.min(SLICE), &mut trace)
                 .unwrap_or(Stop::Slice)

@@ -38,14 +38,14 @@ impl Observations {
                 {
                     self.wrong_guesses.push(state.pc());
                 }
-                stop = interpreter.trace(state, &config, 1, &mut Trace { pcs: &mut self.trace, stop_at: &[] });
+                stop = interpreter.trace(state, &config, 1, &mut Trace::new(&mut self.trace));
                 if stop.is_some() {
                     break;
                 }
             }
             if stop.is_none() {
                 let rest = budget - (state.steps() - start);
-                stop = interpreter.trace(state, &config, rest, &mut Trace { pcs: &mut self.trace, stop_at: &[] });
+                stop = interpreter.trace(state, &config, rest, &mut Trace::new(&mut self.trace));
             }
             self.trace.extend(u32::try_from(state.pc()).ok().filter(|_| !stop.is_some_and(Stop::is_final)));
             stop.unwrap_or(Stop::Slice)

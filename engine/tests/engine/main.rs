@@ -1,5 +1,6 @@
 //! What gets compiled, and what the lowering makes of it. Results themselves are checked in `difftest`.
 
+mod cliffs;
 mod lowering;
 mod support;
 mod tiers;

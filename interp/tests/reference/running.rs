@@ -39,7 +39,9 @@ fn a_trace_ends_before_a_marked_address_other_than_its_first() {
     // NOP, NOP, JMPI 0
     let mut state = boot("consolite", 0, &[0, 0, 0, 0, 0, 0, 0, 0, 0x31, 0, 0, 0], Config::default()).unwrap();
     let mut pcs = Vec::new();
-    let mut trace = Trace { pcs: &mut pcs, stop_at: &[true] };
+    let mut stops = davit_ir::AddressMap::default();
+    *stops.get_mut(0) = true;
+    let mut trace = Trace { pcs: &mut pcs, stop_at: &stops };
     assert_eq!(reference::of(machine("consolite")).trace(&mut state, &Config::default(), 100, &mut trace), None);
     assert_eq!((pcs, state.pc(), state.steps()), (vec![0, 4, 8], 0, 3));
 }

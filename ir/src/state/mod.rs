@@ -238,6 +238,11 @@ impl State {
         &mut self.bytes[bytes]
     }
 
+    /// Sets the watch map to 0, without touching the pages of it that never were.
+    pub fn clear_watch_map(&mut self) {
+        self.bytes.clear(self.frame.watch.clone());
+    }
+
     /// The whole state, laid out as [`Frame::of`] says, for native code that writes only these bytes of each space.
     #[inline]
     pub fn words_mut(&mut self, stored: &SpaceBytes) -> &mut [u64] {

@@ -3,6 +3,10 @@
 //! Compile time grows faster than the size of a function, so parts are bounded. As in Kruskal's algorithm, edges join
 //! parts in the order of their counts, which leaves the cuts on cold edges. Parts never split, so a change to one does
 //! not disturb the others.
+//!
+//! Some graphs have no cold cut: a jump table with thousands of arms, or a routine with thousands of callers. Going
+//! from one region to another takes as long as interpreting twenty steps, so the parts of such a graph are joined
+//! beyond the bound, and its jumps stay in native code.
 
 use std::cmp::Reverse;
 
@@ -12,6 +16,21 @@ use super::profile::EdgeProfile;
 
 /// A part of at most so many instructions may use the last third of the room in another.
 const SCRAP: usize = 100;
+
+/// A part is *restless* if a guest that comes to it stays for fewer steps than this, on average.
+const MIN_STAY: u64 = 200;
+
+/// The bound on restless parts that are joined. It limits the compiler's memory.
+const MAX_JOINED: usize = 1 << 17;
+
+/// A part is hot if its instructions have run this often, on average. Code discovery alone gives lower counts.
+const MIN_HOT_RUNS: u64 = 4;
+
+/// More scraps than this are packed together, since each region has a price of its own.
+const MAX_LOOSE_SCRAPS: usize = 64;
+
+/// A count, and the indices of two sites.
+type CountedEdge = (u64, usize, usize);
 
 /// A union-find over the sites of one [`EdgeProfile`].
 #[derive(Clone, Debug)]
@@ -30,6 +49,8 @@ pub struct Part {
     pub entries: FxHashSet<u64>,
     /// The steps that the profile has counted in it.
     pub steps: u64,
+    /// The edges of its members, beyond two for each.
+    pub cases: u64,
     /// Whether any member is [stale](super::Site::stale).
     pub stale: bool,
 }
@@ -38,36 +59,44 @@ impl Partition {
     /// The usual bound on the instructions in a part.
     pub const MAX_PART: usize = 3000;
 
-    /// A partition into parts of at most `max_part` instructions.
+    /// A partition into parts of at most `max_part` instructions. Below [`Partition::MAX_PART`] that bound holds
+    /// even for restless parts.
     pub fn new(max_part: usize) -> Partition {
         Partition { max_part, parents: Vec::new(), sizes: Vec::new() }
     }
 
-    /// The parts of `profile`, hottest first. Earlier parts take in new code only if `regrow` is set.
+    /// The parts of `profile`, hottest first. Unless `regrow` is set, earlier parts are neither changed nor given, and
+    /// the time taken depends only on the code that is new.
     pub fn update(&mut self, profile: &EdgeProfile, regrow: bool) -> Vec<Part> {
         let sites = profile.sites();
-        let first_free = if regrow { 0 } else { self.parents.len() };
+        let first = if regrow { 0 } else { self.parents.len() };
         self.parents.extend(self.parents.len() as u32..sites.len() as u32);
         self.sizes.resize(sites.len(), 1);
 
-        let mut edges: Vec<(u64, usize, usize)> = Vec::new();
-        for (from, site) in sites.iter().enumerate() {
-            edges.extend(site.successors().filter_map(|(pc, count)| Some((count, from, profile.index_of(pc)?))));
+        let mut edges: Vec<CountedEdge> = Vec::new();
+        for (from, site) in (first..).zip(&sites[first..]) {
+            let known = site.successors().filter_map(|(pc, count)| Some((count, from, profile.index_of(pc)?)));
+            edges.extend(known.filter(|&(.., to)| to >= first));
         }
         edges.sort_by_key(|&(count, ..)| Reverse(count));
         // Hot edges alone would fill each part, and leave the colder arms of its branches as scraps between them. So
         // the first sweep fills only two thirds, and the second adds scraps.
         for (most, smaller) in [(self.max_part * 2 / 3, usize::MAX), (self.max_part, SCRAP)] {
-            for &(_, from, to) in edges.iter().filter(|&&(_, from, to)| from.min(to) >= first_free) {
+            for &(_, from, to) in &edges {
                 self.unite(from, to, most, smaller);
             }
         }
+        if regrow {
+            self.join_restless(&edges);
+            self.pack_scraps(&edges);
+        }
 
         let mut parts: FxHashMap<usize, Part> = FxHashMap::default();
-        for (index, site) in sites.iter().enumerate() {
+        for (index, site) in (first..).zip(&sites[first..]) {
             let part = parts.entry(self.root(index)).or_default();
             part.members.push(site.pc());
             part.steps += site.count();
+            part.cases += site.degree().saturating_sub(2) as u64;
             part.stale |= site.stale;
         }
         for &(_, from, to) in &edges {
@@ -78,6 +107,48 @@ impl Partition {
         let mut parts: Vec<Part> = parts.into_values().collect();
         parts.sort_by_key(|part| (Reverse(part.steps), part.members[0]));
         parts
+    }
+
+    /// Joins the restless parts that lead to each other, if one of the two is hot.
+    fn join_restless(&mut self, edges: &[CountedEdge]) {
+        if self.max_part < Partition::MAX_PART {
+            return;
+        }
+        let roots = edges.iter().map(|&(count, from, to)| (count, self.root(from), self.root(to)));
+        let mut crossings: Vec<CountedEdge> = roots.filter(|(_, from, to)| from != to).collect();
+        let steps = self.steps_by_root(edges);
+        let mut arrivals = vec![0; self.parents.len()];
+        for &(count, _, to) in &crossings {
+            arrivals[to] += count;
+        }
+        let is_restless = |root: usize| steps[root] < MIN_STAY * arrivals[root];
+        let is_hot = |root: usize| steps[root] >= MIN_HOT_RUNS * u64::from(self.sizes[root]).max(SCRAP as u64);
+        crossings.retain(|&(_, from, to)| is_restless(from) && is_restless(to) && (is_hot(from) || is_hot(to)));
+        for (_, from, to) in crossings {
+            self.unite(from, to, MAX_JOINED, usize::MAX);
+        }
+    }
+
+    /// If there are many scraps, makes parts of those that are about equally hot.
+    fn pack_scraps(&mut self, edges: &[CountedEdge]) {
+        let is_scrap = |&index: &usize| self.root(index) == index && self.sizes[index] as usize <= SCRAP;
+        let mut scraps: Vec<usize> = (0..self.parents.len()).filter(is_scrap).collect();
+        if scraps.len() <= MAX_LOOSE_SCRAPS {
+            return;
+        }
+        let steps = self.steps_by_root(edges);
+        scraps.sort_by_key(|&root| (steps[root] / u64::from(self.sizes[root])).leading_zeros());
+        for pair in scraps.windows(2) {
+            self.unite(pair[0], pair[1], self.max_part * 2 / 3, usize::MAX);
+        }
+    }
+
+    fn steps_by_root(&self, edges: &[CountedEdge]) -> Vec<u64> {
+        let mut steps = vec![0; self.parents.len()];
+        for &(count, from, _) in edges {
+            steps[self.root(from)] += count;
+        }
+        steps
     }
 
     /// Joins two parts if they have at `most` so many instructions together, and one has at most `smaller`.
@@ -111,6 +182,37 @@ mod tests {
         }
         let parts = Partition::new(Partition::MAX_PART).update(&profile, true);
         assert!(parts.len() <= 4 && parts.iter().all(|part| part.entries.len() <= 2), "{}", parts.len());
+    }
+
+    /// A jump at 0 to each of 5,000 arms of two instructions, with so many rounds of a loop before it.
+    fn jump_table(rounds: usize) -> Vec<Part> {
+        let mut profile = EdgeProfile::new(1 << 16);
+        for arm in (10..10_010).step_by(2) {
+            profile.record(&[&[1, 2].repeat(rounds)[..], &[0, arm, arm + 1, 1]].concat());
+        }
+        Partition::new(Partition::MAX_PART).update(&profile, true)
+    }
+
+    #[test]
+    fn the_arms_of_a_busy_jump_table_stay_with_it() {
+        let parts = jump_table(1);
+        assert_eq!((parts.len(), parts[0].members.len(), parts[0].cases), (1, 10_003, 4998));
+    }
+
+    #[test]
+    fn the_arms_of_a_rare_one_are_packed() {
+        let parts = jump_table(200);
+        assert!(parts.len() <= 5 && parts.iter().all(|part| part.members.len() <= Partition::MAX_PART));
+    }
+
+    #[test]
+    fn without_regrowing_only_new_code_is_given() {
+        let (mut profile, mut partition) = (EdgeProfile::new(100), Partition::new(Partition::MAX_PART));
+        profile.record(&[1, 2, 3]);
+        partition.update(&profile, false);
+        profile.record(&[3, 4, 5, 1]);
+        let parts = partition.update(&profile, false);
+        assert_eq!(Vec::from_iter(parts.iter().map(|part| &part.members[..])), [[4, 5]]);
     }
 
     #[test]

@@ -2,10 +2,11 @@
 //!
 //! Each instruction also keeps what deopt events have taught about it. Counts come only from the interpreter's traces.
 
-use davit_ir::{BranchProfile, Constants, RegSet};
+use davit_ir::{AddressMap, BranchProfile, Constants, RegSet};
+use rustc_hash::FxHashMap;
 
-/// The most successors that are kept for one instruction.
-const MAX_TARGETS: usize = 512;
+/// The most successors of one instruction that are searched one by one.
+const MAX_LISTED: usize = 24;
 
 /// The most samples of the registers that are kept.
 const MAX_SAMPLES: usize = 256;
@@ -18,7 +19,7 @@ const NOWHERE: u32 = u32::MAX;
 pub struct EdgeProfile {
     limit: u32,
     /// By address: one more than the index in `sites`, or 0.
-    indices: Vec<u32>,
+    indices: AddressMap<u32>,
     sites: Vec<Site>,
     /// What the registers held where a trace began in unknown code.
     samples: Vec<(u64, Constants)>,
@@ -31,6 +32,8 @@ pub struct Site {
     /// The latest successor and its count. It stands apart so that recording it again is quick.
     latest: (u32, u32),
     others: Vec<(u32, u32)>,
+    /// Where each address is in `others`, once that is long. What it says of `latest` is out of date.
+    positions: Option<Box<Positions>>,
     /// How often its successor differed from the one before, which says how well a branch here is predicted.
     flips: u32,
     /// Whether something is known that the compiled code for it does not reflect.
@@ -42,6 +45,9 @@ pub struct Site {
     /// Whether a region needs an entry here even if no loop begins here.
     pub entry: bool,
 }
+
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+struct Positions(FxHashMap<u32, u32>);
 
 impl Site {
     /// Its address.
@@ -55,9 +61,18 @@ impl Site {
         all.map(|&(pc, count)| (pc.into(), count.into()))
     }
 
+    /// How many successors it has.
+    pub fn degree(&self) -> usize {
+        self.others.len() + usize::from(self.latest.0 != NOWHERE)
+    }
+
     /// How often `pc` followed.
     pub fn count_to(&self, pc: u64) -> u64 {
-        self.successors().find(|&(successor, _)| successor == pc).map_or(0, |(_, count)| count)
+        match u32::try_from(pc) {
+            Ok(pc) if pc == self.latest.0 => self.latest.1.into(),
+            Ok(pc) => self.position(pc).map_or(0, |index| self.others[index].1.into()),
+            Err(_) => 0,
+        }
     }
 
     /// How often it ran.
@@ -71,10 +86,20 @@ impl Site {
         BranchProfile { taken: percent(taken, reached), flips: percent(self.flips.into(), self.count()) }
     }
 
+    fn position(&self, pc: u32) -> Option<usize> {
+        match &self.positions {
+            Some(positions) => positions.0.get(&pc).map(|&index| index as usize),
+            None => self.others.iter().position(|other| other.0 == pc),
+        }
+    }
+
     /// Makes `pc` the latest successor if it is one of the others.
     fn make_latest(&mut self, pc: u32) -> bool {
-        let Some(other) = self.others.iter_mut().find(|other| other.0 == pc) else { return false };
-        std::mem::swap(other, &mut self.latest);
+        let Some(index) = self.position(pc) else { return false };
+        if let Some(positions) = &mut self.positions {
+            positions.0.insert(self.latest.0, index as u32);
+        }
+        std::mem::swap(&mut self.others[index], &mut self.latest);
         true
     }
 
@@ -98,11 +123,16 @@ impl Site {
             return false;
         }
         let earlier = std::mem::replace(&mut self.latest, (pc, 0));
-        let has_room = self.others.len() < MAX_TARGETS;
-        if has_room && earlier.0 != NOWHERE {
+        if let Some(positions) = &mut self.positions {
+            positions.0.insert(earlier.0, self.others.len() as u32);
+        }
+        if earlier.0 != NOWHERE {
             self.others.push(earlier);
         }
-        has_room
+        if self.others.len() == MAX_LISTED {
+            self.positions = Some(Box::new(Positions(self.others.iter().map(|other| other.0).zip(0..).collect())));
+        }
+        true
     }
 }
 
@@ -112,20 +142,22 @@ impl EdgeProfile {
 
     /// An empty profile that ignores addresses from `limit` up.
     pub fn new(limit: u32) -> EdgeProfile {
-        EdgeProfile { limit, indices: Vec::new(), sites: Vec::new(), samples: Vec::new() }
+        EdgeProfile { limit, indices: AddressMap::default(), sites: Vec::new(), samples: Vec::new() }
     }
 
-    /// Counts the edges of a trace: the addresses of instructions in the order run.
-    pub fn record(&mut self, trace: &[u32]) {
+    /// Counts the edges of a trace: the addresses of instructions in the order run. Gives how many were new.
+    pub fn record(&mut self, trace: &[u32]) -> u64 {
+        let mut new_edges = 0;
         for pair in trace.windows(2) {
             let (from, to) = (pair[0], pair[1]);
             // An unknown address gives an index beyond `sites`, which saves a test in this hot loop.
-            let index = self.indices.get(from as usize).map_or(usize::MAX, |&index| (index as usize).wrapping_sub(1));
+            let index = (self.indices.get(from.into()) as usize).wrapping_sub(1);
             let is_counted = self.sites.get_mut(index).is_some_and(|site| site.count_known(to));
             if !is_counted {
-                self.record_new(from, to);
+                new_edges += u64::from(self.record_new(from, to));
             }
         }
+        new_edges
     }
 
     /// Notes the registers at the start of a trace, which is yet to be recorded. If no edge is ever seen to lead there,
@@ -141,11 +173,11 @@ impl EdgeProfile {
     }
 
     #[cold]
-    fn record_new(&mut self, from: u32, to: u32) {
-        if let Some(site) = self.follow(from.into(), to.into()) {
-            site.flips = site.flips.saturating_add(u32::from(!site.others.is_empty()));
-            site.latest.1 = site.latest.1.saturating_add(1);
-        }
+    fn record_new(&mut self, from: u32, to: u32) -> bool {
+        let Some(site) = self.follow(from.into(), to.into()) else { return false };
+        site.flips = site.flips.saturating_add(u32::from(!site.others.is_empty()));
+        site.latest.1 = site.latest.1.saturating_add(1);
+        true
     }
 
     /// Notes that `to` can follow `from`, and has done so at least `count` times.
@@ -181,38 +213,39 @@ impl EdgeProfile {
         &self.sites
     }
 
-    /// Notes that these instructions are being compiled from an earlier `copy` of the profile. Those that have found a
-    /// new successor since stay stale.
+    /// Notes that these instructions are being compiled from an earlier `copy` of the profile. Those of which more
+    /// has been learnt since stay stale.
     pub fn mark_fresh(&mut self, pcs: impl Iterator<Item = u64>, copy: &EdgeProfile) {
         for index in pcs.filter_map(|pc| copy.index_of(pc)) {
-            self.sites[index].stale = self.sites[index].successors().count() > copy.sites[index].successors().count();
+            let lessons = |site: &Site| (site.degree(), site.no_speculate, site.no_specialise);
+            self.sites[index].stale = lessons(&self.sites[index]) != lessons(&copy.sites[index]);
         }
     }
 
     /// About how much memory it holds.
     pub fn footprint(&self) -> usize {
-        self.indices.capacity() * size_of::<u32>() + self.sites.capacity() * size_of::<Site>()
+        self.indices.footprint() + self.sites.capacity() * size_of::<Site>()
     }
 
     pub(super) fn index_of(&self, pc: u64) -> Option<usize> {
-        (*self.indices.get(usize::try_from(pc).ok()?)? as usize).checked_sub(1)
+        (self.indices.get(pc) as usize).checked_sub(1)
     }
 
     fn insert(&mut self, pc: u64) -> Option<usize> {
         self.index_of(pc).or_else(|| {
             let pc = u32::try_from(pc).ok().filter(|&pc| pc < self.limit)?;
-            self.indices.resize(self.indices.len().max(pc as usize + 1), 0);
             self.sites.push(Site {
                 pc,
                 latest: (NOWHERE, 0),
                 others: Vec::new(),
+                positions: None,
                 flips: 0,
                 stale: true,
                 no_speculate: false,
                 no_specialise: RegSet::default(),
                 entry: false,
             });
-            self.indices[pc as usize] = self.sites.len() as u32;
+            *self.indices.get_mut(pc) = self.sites.len() as u32;
             Some(self.sites.len() - 1)
         })
     }
@@ -230,5 +263,18 @@ mod tests {
         assert_eq!((site.count_to(2), site.count_to(3), site.flips), (3, 1, 2));
         assert_eq!(profile.site(3).unwrap().count(), 0);
         assert!(profile.site(500).is_none());
+    }
+
+    #[test]
+    fn a_jump_keeps_any_number_of_targets() {
+        let mut profile = EdgeProfile::new(1 << 16);
+        let rounds = (1..4).flat_map(|stride| (1..5000).filter(move |target| target % stride == 0));
+        let trace: Vec<u32> = rounds.flat_map(|target| [0, target]).collect();
+        assert_eq!(profile.record(&trace), 2 * 4999);
+        let site = profile.site(0).unwrap();
+        assert_eq!(site.degree(), 4999);
+        for target in 1..5000 {
+            assert_eq!(site.count_to(target), (1..4).filter(|stride| target % stride == 0).count() as u64);
+        }
     }
 }

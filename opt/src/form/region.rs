@@ -283,7 +283,7 @@ impl Planner<'_, '_, '_> {
             let routine = self.inlining.routine(callee, self.lifter);
             let is_worthwhile = |routine: &&Inlinable| {
                 let is_shared = routine.returned_to.len() > 1 || !self.members.contains(&callee);
-                is_shared && routine.returned_to.contains(&back) && routine.steps <= self.inline_allowance
+                is_shared && routine.steps <= self.inline_allowance && routine.returned_to.contains(&back)
             };
             match routine.filter(is_worthwhile) {
                 Some(routine) if passes.contains(Pass::Inline) => self.inline_allowance -= routine.steps,

@@ -12,6 +12,9 @@ use crate::form::profile::EdgeProfile;
 /// The count given to a backward branch, which is most likely a loop. Other edges get 1.
 const LOOP_COUNT: u32 = 8;
 
+/// The most edges from the returns of one routine. Each return needs one to each caller.
+const MAX_RETURN_EDGES: usize = 1 << 16;
+
 /// Adds to `profile` what can be reached from `start` by fixed jumps, calls and returns, visiting at most `limit`
 /// instructions. It goes on through code that the profile already has only if `through_known` is set.
 pub fn explore(
@@ -54,7 +57,7 @@ pub fn explore(
     }
     for CallEdges { returns, callers } in routines.values() {
         for &from in returns {
-            for &to in callers {
+            for &to in callers.iter().take(MAX_RETURN_EDGES / returns.len()) {
                 profile.add_edge(from, to, 1);
             }
         }
