@@ -8,11 +8,15 @@ const WIDTH: f64 = 840.0;
 const MARGIN: f64 = 20.0;
 const PLOT_LEFT: f64 = 190.0;
 const PLOT_WIDTH: f64 = 540.0;
-const PLOT_TOP: f64 = 112.0;
+const PLOT_TOP: f64 = 130.0;
 const BAR: f64 = 4.0;
 /// Between workloads, and as much again between machines.
 const GAP: f64 = 9.0;
 const LONGEST_NAME: usize = 24;
+
+/// The engine that users get unless they ask for another, and the one that compiles before it is timed.
+const DEFAULT: &str = "auto";
+const AHEAD: &str = "aot";
 
 /// The chart brings its own background, so it reads on any page, and follows a viewer that prefers dark colours.
 const STYLE: &str = "<style>
@@ -42,8 +46,7 @@ pub fn svg(report: &Report) -> String {
     let (bottom, height) = (y - GAP, y + MARGIN + 6.0);
     let (unit, unit_name) = if fastest >= 1e9 { (1e9, "billions") } else { (1e6, "millions") };
     let title = format!("Guest instructions per second, in {unit_name}");
-    let method =
-        format!("davit {} on {}. Median of {}, compile time included.", report.davit, report.host, report.repeats);
+    let method = format!("davit {} on {}. Median of {}.", report.davit, report.host, report.repeats);
 
     let mut parts = vec![
         format!(
@@ -53,6 +56,7 @@ pub fn svg(report: &Report) -> String {
         format!(r#"<rect class="card" x="0.5" y="0.5" width="{}" height="{}" rx="6"/>"#, WIDTH - 1.0, height - 1.0),
         text(MARGIN, 32.0, r#"class="title""#, &title),
         text(MARGIN, 52.0, r#"class="note""#, &method),
+        text(MARGIN, 70.0, r#"class="note""#, &caption(&engines)),
     ];
     parts.extend(legend(report, &engines));
     for index in 0..=ticks {
@@ -63,6 +67,14 @@ pub fn svg(report: &Report) -> String {
     }
     parts.extend(bars);
     parts.join("\n") + "\n</svg>\n"
+}
+
+/// What the bars and the labels of these engines mean.
+fn caption(engines: &[&str]) -> String {
+    let but =
+        if engines.contains(&AHEAD) { format!(", except for {AHEAD}, which compiles first") } else { String::new() };
+    let labels = format!(" Labels give the gain of {DEFAULT}, the default, over reference.");
+    format!("Compile time is included{but}.{}", if engines.contains(&DEFAULT) { &labels } else { "" })
 }
 
 /// A round distance between ticks, and how many of them reach `most`.
@@ -80,15 +92,15 @@ fn legend(report: &Report, engines: &[&str]) -> Vec<String> {
             Some(mean) if index > 0 => format!("{engine}, mean {}×", rounded(mean)),
             _ => engine.to_string(),
         };
-        let swatch = format!(r#"<rect x="{x}" y="67" width="10" height="10" rx="2" fill="{}"/>"#, colour(engine));
-        let entry = [swatch, text(x + 15.0, 76.0, "", &label)];
+        let swatch = format!(r#"<rect x="{x}" y="85" width="10" height="10" rx="2" fill="{}"/>"#, colour(engine));
+        let entry = [swatch, text(x + 15.0, 94.0, "", &label)];
         x += 40.0 + 6.5 * label.chars().count() as f64;
         entry
     });
     entries.collect()
 }
 
-/// Its name, a bar with its spread for each engine, and the best speed-up.
+/// Its name, a bar with its spread for each engine, and the default engine's speed-up.
 fn workload(row: &Row, engines: &[&str], scale: f64, top: f64) -> Vec<String> {
     let baseline = top + BAR * engines.len() as f64 / 2.0 + 4.0;
     let mut parts = vec![text(PLOT_LEFT - 10.0, baseline, r#"text-anchor="end""#, &shortened(&row.name))];
@@ -106,8 +118,8 @@ fn workload(row: &Row, engines: &[&str], scale: f64, top: f64) -> Vec<String> {
         parts.push(format!(r#"<path class="spread" stroke-width="0.6" d="M{from:.1} {}H{to:.1}"/>"#, y + BAR / 2.0));
         right = right.max(to);
     }
-    if let Some(best) = row.engines.iter().skip(1).map(|timing| timing.speedup).reduce(f64::max) {
-        parts.push(text(right + 6.0, baseline, r#"class="note""#, &format!("{}×", rounded(best))));
+    if let Some(default) = row.on(DEFAULT) {
+        parts.push(text(right + 6.0, baseline, r#"class="note""#, &format!("{}×", rounded(default.speedup))));
     }
     parts
 }

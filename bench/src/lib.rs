@@ -3,6 +3,7 @@
 //! A [`Harness`] times [`Workload`]s on [`Contender`]s, and runs the other [`Suite`]s. All of it ends in a [`Report`],
 //! which is shown as a [`table`] or a [`chart`], or stored as a baseline.
 
+pub mod change;
 pub mod chart;
 mod contender;
 mod error;
@@ -19,6 +20,6 @@ pub use contender::{Contender, InProcess, Run};
 pub use error::BenchError;
 pub use harness::Harness;
 pub use report::Report;
-pub use speed::compare;
+pub use speed::{compare, compare_all};
 pub use suites::Suite;
 pub use workload::Workload;

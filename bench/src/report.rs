@@ -42,8 +42,26 @@ pub struct Row {
     pub name: String,
     /// Its machine.
     pub machine: String,
+    /// What a whole run does. Release 0.1.0 did not record it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub work: Option<Work>,
     /// The reference interpreter comes first.
     pub engines: Vec<Timing>,
+}
+
+/// How far a workload runs, and how it ends. The fields are those of a result.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Work {
+    /// The instructions completed.
+    pub steps: u64,
+    /// `halted`, `fault` or `limit`.
+    pub status: String,
+    /// The exit code, if it halts.
+    pub exit_code: Option<u16>,
+    /// The fault, if it faults.
+    pub fault: Option<String>,
+    /// A checksum of what it prints.
+    pub output_crc32: u32,
 }
 
 /// One workload on one engine. Single figures are medians.
@@ -134,6 +152,11 @@ impl Report {
         distinct(self.workloads.iter().flat_map(|row| &row.engines).map(|timing| &*timing.engine))
     }
 
+    /// The workload of this name and machine.
+    pub fn row(&self, name: &str, machine: &str) -> Option<&Row> {
+        self.workloads.iter().find(|row| row.name == name && row.machine == machine)
+    }
+
     /// The geometric mean of something that an engine has for each workload.
     pub fn mean(&self, engine: &str, of: impl Fn(&Timing) -> f64) -> Option<f64> {
         geometric_mean(self.workloads.iter().filter_map(|row| row.on(engine)).map(of))
@@ -162,6 +185,29 @@ impl Row {
     /// How the workload did on one engine.
     pub fn on(&self, engine: &str) -> Option<&Timing> {
         self.engines.iter().find(|timing| timing.engine == engine)
+    }
+
+    /// The steps of a whole run. Without `work`, only an engine that compiles is sure to have run them all.
+    pub fn steps(&self) -> Option<u64> {
+        let compiled = || self.engines.iter().find(|timing| !matches!(&*timing.engine, "reference" | "ir"));
+        self.work.as_ref().map(|work| work.steps).or_else(|| compiled().map(|timing| timing.steps))
+    }
+
+    /// A whole run as a multiple of the part that `timing` is of.
+    pub fn scale(&self, timing: &Timing) -> Option<f64> {
+        self.steps().filter(|&steps| steps.min(timing.steps) > 0).map(|steps| steps as f64 / timing.steps as f64)
+    }
+}
+
+impl Work {
+    /// How the run ends, in words.
+    pub fn ending(&self) -> String {
+        match (&self.fault, self.exit_code) {
+            (Some(fault), _) => format!("fault {fault}"),
+            (_, Some(code @ 1..)) => format!("halted with {code}"),
+            _ if self.status == "limit" => "step limit".into(),
+            _ => self.status.clone(),
+        }
     }
 }
 

@@ -1,24 +1,40 @@
-//! One workload on every contender.
+//! Workloads on their contenders.
+
+use davit_batch::job::Expect;
 
 use crate::contender::{Contender, Run};
 use crate::error::BenchError;
 use crate::harness::Harness;
-use crate::report::{Row, Timing, median};
+use crate::report::{Row, Timing, Work, median};
 use crate::workload::Workload;
 
 /// Times `workload` on each contender, and verifies every run. Speed-ups are over the first.
 pub fn compare(harness: &Harness<'_>, workload: &Workload, contenders: &[&dyn Contender]) -> Result<Row, BenchError> {
-    (harness.announce)(&workload.name);
-    let whole = harness.answer(workload, workload.limit())?;
-    let length = whole.steps.filter(|&steps| steps > 0).ok_or_else(|| BenchError::NoSteps(workload.name.clone()))?;
-    let trials = contenders.iter().map(|&contender| {
-        Ok(match length.max(Workload::USUAL_STEPS) / contender.slowness() {
-            part if contender.slowness() > 1 && part < length => (contender, part, harness.answer(workload, part)?),
-            _ => (contender, workload.limit(), whole.clone()),
-        })
-    });
-    let trials = trials.collect::<Result<Vec<_>, BenchError>>()?;
-    let runs = harness.rounds(&trials, |(contender, limit, answer)| {
+    Ok(compare_all(harness, &[(workload, contenders.to_vec())])?.remove(0))
+}
+
+/// The same for several workloads. Each round runs them all, so that their times can be compared too.
+pub fn compare_all(
+    harness: &Harness<'_>,
+    entries: &[(&Workload, Vec<&dyn Contender>)],
+) -> Result<Vec<Row>, BenchError> {
+    let (mut trials, mut works) = (Vec::new(), Vec::new());
+    for &(workload, ref contenders) in entries {
+        (harness.announce)(&workload.name);
+        let whole = harness.answer(workload, workload.limit())?;
+        let work = work_of(&whole).ok_or_else(|| BenchError::NoSteps(workload.name.clone()))?;
+        for &contender in contenders {
+            let part = work.steps.max(Workload::USUAL_STEPS) / contender.slowness();
+            trials.push(if contender.slowness() > 1 && part < work.steps {
+                (workload, contender, part, harness.answer(workload, part)?)
+            } else {
+                (workload, contender, workload.limit(), whole.clone())
+            });
+        }
+        works.push(work);
+    }
+    let runs = harness.rounds(&trials, |(workload, contender, limit, answer)| {
+        (harness.announce)(&workload.name);
         let Run { outcome, time, compile_time, native_steps } = contender.run(harness, workload, *limit)?;
         workload.verify(contender.name(), answer, &outcome)?;
         Ok(Sample {
@@ -30,10 +46,28 @@ pub fn compare(harness: &Harness<'_>, workload: &Workload, contenders: &[&dyn Co
         })
     })?;
 
-    let mut engines: Vec<_> = contenders.iter().zip(&runs).map(|(one, runs)| timing(one.name(), runs)).collect();
-    let base = engines.first().map_or(1.0, |first| first.steps_per_second);
-    engines.iter_mut().for_each(|timing| timing.speedup = timing.steps_per_second / base);
-    Ok(Row { name: workload.name.clone(), machine: workload.machine().into(), engines })
+    let (mut runs, mut rows) = (runs.iter(), Vec::new());
+    for ((workload, contenders), work) in entries.iter().zip(works) {
+        let mut engines: Vec<_> =
+            contenders.iter().zip(&mut runs).map(|(one, runs)| timing(one.name(), runs)).collect();
+        let base = engines.first().map_or(1.0, |first| first.steps_per_second);
+        for timing in &mut engines {
+            timing.speedup = timing.steps_per_second / base;
+        }
+        rows.push(Row { name: workload.name.clone(), machine: workload.machine().into(), work: Some(work), engines });
+    }
+    Ok(rows)
+}
+
+/// `None` if no instruction is completed.
+fn work_of(whole: &Expect) -> Option<Work> {
+    Some(Work {
+        steps: whole.steps.filter(|&steps| steps > 0)?,
+        status: whole.status?.name().into(),
+        exit_code: whole.exit_code.flatten(),
+        fault: whole.fault.flatten().map(|fault| fault.name().into()),
+        output_crc32: crc32fast::hash(whole.output.as_deref().unwrap_or_default().as_bytes()),
+    })
 }
 
 struct Sample {

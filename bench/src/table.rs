@@ -2,12 +2,47 @@
 
 use davit_batch::batch::Printable;
 
-use crate::report::{Figure, Report, Row, Target, Timing, distinct, geometric_mean, rounded};
+use crate::change::{Change, other_work};
+use crate::report::{Figure, Report, Row, Target, Timing, distinct, geometric_mean, median, rounded};
 
 /// The release, the computer and the method.
 pub fn heading(report: &Report) -> String {
     let Report { davit, host, warmup, repeats, .. } = report;
     format!("davit {davit} on {host}; warm-up rounds: {warmup}, timed rounds: {repeats}\n")
+}
+
+/// What each workload does, and how long that takes on each engine.
+pub fn times(report: &Report) -> String {
+    let column = |heading: &str, cell: &dyn Fn(&Row) -> Option<String>| -> Vec<String> {
+        let cells = report.workloads.iter().map(|row| cell(row).unwrap_or_default());
+        [heading.into()].into_iter().chain(cells.map(|cell| Printable(&cell).to_string())).collect()
+    };
+    let mut columns = vec![
+        column("workload", &|row| Some(row.name.clone())),
+        column("steps", &|row| Some(row.steps()?.to_string())),
+        column("ended", &|row| Some(row.work.as_ref()?.ending())),
+    ];
+    for engine in report.engines() {
+        columns.push(column(engine, &|row| {
+            let timing = row.on(engine).filter(|timing| !timing.seconds.is_empty())?;
+            let scale = row.scale(timing)?;
+            Some(duration(median(timing.seconds.iter().copied()) * scale) + if scale > 1.0 { "*" } else { " " })
+        }));
+    }
+    format!("Time of a whole run\n{}{}", lay_out(&columns), footnote(&columns[3..]))
+}
+
+fn duration(seconds: f64) -> String {
+    match seconds {
+        1.0.. => rounded(seconds) + " s",
+        1e-3.. => rounded(seconds * 1e3) + " ms",
+        _ => rounded(seconds * 1e6) + " µs",
+    }
+}
+
+fn footnote(columns: &[Vec<String>]) -> &'static str {
+    let is_needed = columns.iter().flatten().any(|cell| cell.contains('*'));
+    if is_needed { "* is scaled up from the start of the run.\n" } else { "" }
 }
 
 /// The engines side by side.
@@ -34,31 +69,47 @@ pub fn engines(report: &Report) -> String {
     lay_out(&columns)
 }
 
-/// How each speed has changed since `baseline`.
+/// How each time has changed since `baseline`.
 pub fn changes(report: &Report, baseline: &Report) -> String {
-    let earlier =
-        |row: &Row| baseline.workloads.iter().find(|old| (&old.name, &old.machine) == (&row.name, &row.machine));
-    if report.workloads.iter().all(|row| earlier(row).is_none()) {
+    let pairs: Vec<_> = report.workloads.iter().map(|row| (row, baseline.row(&row.name, &row.machine))).collect();
+    if pairs.iter().all(|(_, old)| old.is_none()) {
         return "The baseline has none of these workloads.\n".into();
     }
-    let mut columns = vec![first_column(["workload"], report.workloads.iter().map(|row| &*row.name), MEAN)];
-    for engine in report.engines() {
-        let change = |row: &Row| {
-            let (new, old) = (row.on(engine)?, earlier(row)?.on(engine).filter(|old| old.steps_per_second > 0.0)?);
-            let ratio = new.steps_per_second / old.steps_per_second;
-            Some((ratio, (ratio - 1.0).abs() <= new.spread + old.spread))
-        };
-        let changes: Vec<_> = report.workloads.iter().map(change).collect();
-        let mean = geometric_mean(changes.iter().flatten().map(|&(ratio, _)| ratio)).map(|mean| (mean, false));
-        let cells = changes.into_iter().chain([mean]).map(|change| match change {
-            Some((ratio, is_noise)) => format!("{}{:+.1}%", if is_noise { "~" } else { "" }, (ratio - 1.0) * 100.0),
-            None => "-".into(),
-        });
-        columns.push([format!("{engine:>9}")].into_iter().chain(cells).collect());
-    }
     let other_host = if baseline.host == report.host { String::new() } else { format!(" on {}", baseline.host) };
-    let origin = Printable(&format!("davit {}{other_host}", baseline.davit)).to_string();
-    format!("Change in speed since the baseline ({origin}); ~ is within the spread\n{}", lay_out(&columns))
+    comparison(&format!("since the baseline (davit {}{other_host})", baseline.davit), &pairs, &report.engines())
+}
+
+/// How the time of each workload differs from that of the first. `None` unless there are several.
+pub fn rivals(report: &Report) -> Option<String> {
+    let (first, others) = report.workloads.split_first().filter(|(_, others)| !others.is_empty())?;
+    let pairs: Vec<_> = others.iter().map(|row| (row, Some(first))).collect();
+    Some(comparison(&format!("from {}", first.name), &pairs, &report.engines()))
+}
+
+/// Each row against the one beside it.
+fn comparison(origin: &str, pairs: &[(&Row, Option<&Row>)], engines: &[&str]) -> String {
+    let mut columns = vec![first_column(["workload"], pairs.iter().map(|(row, _)| &*row.name), MEAN)];
+    for engine in engines {
+        let changes: Vec<_> = pairs.iter().map(|&(new, old)| Change::between(new, old?, engine)).collect();
+        let mean = geometric_mean(changes.iter().flatten().map(|change| change.ratio));
+        let cells = changes.iter().map(|change| change.map(|change| change.to_string()));
+        let cells = cells.chain([mean.map(|mean| format!("{:+.1}%", (mean - 1.0) * 100.0))]);
+        columns.push([engine.to_string()].into_iter().chain(cells.map(|cell| cell.unwrap_or("-".into()))).collect());
+    }
+    if pairs.len() == 1 {
+        // The mean would only repeat the row.
+        columns.iter_mut().for_each(|column| column.truncate(2));
+    }
+    let mut text = format!("Change in time {}, with its 95% interval; ~ may be chance\n", Printable(origin));
+    text.extend([&*lay_out(&columns), footnote(&columns[1..])]);
+    for &(new, old) in pairs {
+        let differences = old.map(|old| other_work(new, old)).unwrap_or_default();
+        if !differences.is_empty() {
+            let line = format!("The work differs: {} has {}.", new.name, differences.join("; "));
+            text += &format!("{}\n", Printable(&line));
+        }
+    }
+    text
 }
 
 /// The figures of one suite under their targets, each with its value in `baseline`.

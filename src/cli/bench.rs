@@ -1,6 +1,7 @@
 //! `davit bench`.
 
 use std::cell::RefCell;
+use std::fmt::Display;
 use std::fs::File;
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
@@ -11,8 +12,8 @@ use clap::builder::PossibleValuesParser;
 use davit_batch::batch::{Lines, Printable};
 use davit_batch::job::{self, Job};
 use davit_batch::setup::{self, JobError};
-use davit_bench::report::Row;
-use davit_bench::{BenchError, Contender, Harness, InProcess, Report, Suite, Workload, chart, table};
+use davit_bench::report::{Row, Work};
+use davit_bench::{BenchError, Contender, Harness, InProcess, Report, Suite, Workload, change, chart, table};
 use davit_difftest::Candidate;
 use davit_engine::Engine;
 use davit_engine::debug::PerfMap;
@@ -29,7 +30,9 @@ const EXAMPLES: &str = "\
 Examples:
   davit bench --svg speed.svg
   davit bench game.asm --max-steps 1e9 --engine auto
+  davit bench plain.asm fast.asm --engine auto --repeats 10
   davit bench -m fal --json > before.json; davit bench -m fal --baseline before.json
+  davit bench game.asm --repeats 10 --baseline before.json --fail-on-regression 5
   davit bench --suite overhead,batch";
 
 /// The suite that sets the engines side by side.
@@ -83,6 +86,14 @@ pub struct Bench {
     /// Compare with what --json printed in an earlier run
     #[arg(long, value_name = "FILE", help_heading = "Report")]
     baseline: Option<PathBuf>,
+    /// Exit with 1 if a workload surely takes this much longer than in the baseline, on `auto` or each --engine
+    #[arg(long, value_name = "PERCENT", requires = "baseline", value_parser = percent, help_heading = "Report")]
+    fail_on_regression: Option<f64>,
+}
+
+fn percent(text: &str) -> Result<f64, &'static str> {
+    let number = text.strip_suffix('%').unwrap_or(text).parse().ok();
+    number.filter(|number| (0.0..f64::INFINITY).contains(number)).ok_or("write a percentage from 0 up, like 5 or 2.5")
 }
 
 fn suites() -> PossibleValuesParser {
@@ -102,8 +113,12 @@ impl Bench {
             )?;
             return Ok(Exit::Success);
         }
+        let gate = baseline.as_ref().zip(self.fail_on_regression);
+        if let Some((baseline, _)) = gate {
+            self.check_gate(baseline, &workloads)?;
+        }
         if cfg!(debug_assertions) {
-            tell(format_args!("{0}warning{0:#}: this is a debug build; time one made with --release", style::NOTICE));
+            warn("this is a debug build; time one made with --release");
         }
         let report = match self.measure(&workloads, baseline.as_ref()) {
             Err(Error::Bench(BenchError::Interrupted)) => return Ok(Exit::Interrupted),
@@ -119,7 +134,41 @@ impl Bench {
         if let Some(path) = &self.svg {
             NewFile::write(path, |file| file.write_all(chart::svg(&report).as_bytes()))?;
         }
-        Ok(Exit::Success)
+        let found = gate.map(|(baseline, percent)| change::regressions(&report, baseline, &self.gated(), percent));
+        for regression in found.iter().flatten() {
+            tell(format_args!("{0}regression{0:#}: {1}", style::BAD, Printable(regression)));
+        }
+        Ok(Exit::success_if(found.is_none_or(|found| found.is_empty())))
+    }
+
+    /// The engines on which a regression counts.
+    fn gated(&self) -> Vec<&'static str> {
+        let is_gated =
+            |one| if self.engine.is_empty() { one == Engine::Auto.into() } else { self.engine.contains(&one) };
+        values::CONTENDERS.iter().filter(|&&(_, one)| is_gated(one)).map(|&(name, _)| name).collect()
+    }
+
+    /// Refuses a check that could not fail, and warns of the workloads that it leaves out.
+    fn check_gate(&self, baseline: &Report, workloads: &[Workload]) -> Result<(), Error> {
+        let refuse = |reason: &str| Err(Error::Usage(format!("--fail-on-regression needs {reason}")));
+        if self.repeats.get() < 2 {
+            return refuse("--repeats 2 or more, to tell a change from chance");
+        }
+        let earlier = |workload: &Workload| baseline.row(&workload.name, workload.machine());
+        let rows: Vec<_> = workloads.iter().filter_map(earlier).collect();
+        if rows.is_empty() {
+            return refuse("a baseline of these workloads, and this one has none of their names");
+        }
+        for (row, engine) in rows.iter().flat_map(|row| self.gated().into_iter().map(move |engine| (row, engine))) {
+            let is_timed = change::Change::between(row, row, engine).is_some_and(|change| change.interval.is_some());
+            if !is_timed || row.steps().is_none() {
+                return refuse(&format!("a baseline that timed {} twice or more on `{engine}`", Printable(&row.name)));
+            }
+        }
+        for workload in workloads.iter().filter(|workload| earlier(workload).is_none()) {
+            warn(format_args!("{} is not in the baseline, so it cannot regress", Printable(&workload.name)));
+        }
+        Ok(())
     }
 
     fn wants(&self, suite: &str) -> bool {
@@ -145,6 +194,8 @@ impl Bench {
             "only the suite `engines` takes programs"
         } else if shapes_engines && !self.wants(ENGINES) {
             "--svg, --perf-map, --engine, --threads and --max-steps are for the suite `engines`"
+        } else if self.fail_on_regression.is_some() && !self.wants(ENGINES) {
+            "--fail-on-regression is for the suite `engines`"
         } else if self.json && self.svg.as_deref().is_some_and(output::is_dash) {
             "--json and --svg cannot both have standard output"
         } else {
@@ -236,7 +287,11 @@ impl Bench {
         show(table::heading(&report))?;
         if self.wants(ENGINES) {
             report.workloads = self.compare_engines(&harness, workloads)?;
-            show(format!("\n{}", table::engines(&report)))?;
+            show(format!("\n{}\n{}", table::times(&report), table::engines(&report)))?;
+            if let Some(rivals) = table::rivals(&report).filter(|_| !self.programs.is_empty()) {
+                show(format!("\n{rivals}"))?;
+            }
+            spinner.suspend(|| report.workloads.iter().for_each(warn_of_fault));
             if let Some(baseline) = baseline {
                 show(format!("\n{}", table::changes(&report, baseline)))?;
             }
@@ -262,7 +317,9 @@ impl Bench {
             self.perf_map.then(PerfMap::for_this_process).transpose().map_err(BenchError::from)?.map(RefCell::new);
         // Speed-ups are over the first column, which therefore always runs.
         let is_chosen = |one| one == Engine::Reference.into() || self.engine.is_empty() || self.engine.contains(&one);
-        let row = |workload: &Workload| {
+        let mut fields = Vec::new();
+        for workload in workloads {
+            (harness.announce)(&workload.name);
             let mut contenders = Vec::new();
             for &(name, candidate) in values::CONTENDERS.iter().filter(|&&(_, candidate)| is_chosen(candidate)) {
                 let engine = if let Candidate::Engine(engine) = candidate { engine } else { Engine::Auto };
@@ -272,10 +329,21 @@ impl Bench {
                     _ => contender,
                 });
             }
-            let contenders: Vec<_> = contenders.iter().map(|contender| contender as &dyn Contender).collect();
-            davit_bench::compare(harness, workload, &contenders)
-        };
-        workloads.iter().map(row).collect()
+            fields.push(contenders);
+        }
+        let fields = fields.iter().map(|field| field.iter().map(|contender| contender as &dyn Contender).collect());
+        davit_bench::compare_all(harness, &workloads.iter().zip(fields).collect::<Vec<_>>())
+    }
+}
+
+fn warn(text: impl Display) {
+    tell(format_args!("{0}warning{0:#}: {text}", style::NOTICE));
+}
+
+fn warn_of_fault(row: &Row) {
+    if let Some(Work { steps, fault: Some(fault), .. }) = &row.work {
+        let (name, steps) = (Printable(&row.name), figures::counted(*steps, "step"));
+        warn(format_args!("{name} faults with {fault} after {steps}, and only those were timed"));
     }
 }
 

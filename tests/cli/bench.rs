@@ -18,6 +18,40 @@ fn a_run_of_the_users_program_serves_as_a_baseline() {
 }
 
 #[test]
+fn programs_are_compared_with_the_first_and_a_fault_is_told() {
+    let folder = Folder::with(&[("good.fml.asm", "INC x\nINC x\nHLT\n"), ("bad.fml.asm", "INC x\nPOP\nHLT\n")]);
+    let run = folder.davit("bench good.fml.asm bad.fml.asm -m fml --engine auto --json").exits(0);
+    let run = run.tells("Change in time from good.fml.asm").tells("faults with stack_underflow after 1 step");
+    let run = run.tells("bad.fml.asm has a step count of 1, not 3; the ending `fault stack_underflow`, not `halted`");
+    let work = &run.json()["workloads"][1]["work"];
+    assert_eq!((work["steps"].as_u64(), work["fault"].as_str()), (Some(1), Some("stack_underflow")));
+}
+
+#[test]
+fn a_regression_fails_and_a_check_that_could_not_is_refused() {
+    let folder = Folder::with(&[("sum.asm", SUM), ("other.asm", SUM)]);
+    let mut report = folder.davit("bench sum.asm --set B=100 --engine auto --json").exits(0).json();
+    // No real run comes near either of these times.
+    for (name, seconds) in [("slow.json", vec![1e9; 3]), ("fast.json", vec![1e-90; 3]), ("once.json", vec![1.0])] {
+        report["workloads"][0]["engines"][1]["seconds"] = seconds.into();
+        folder.write(name, report.to_string());
+    }
+    let gate = |arguments: &str| folder.davit(&format!("bench --set B=100 --fail-on-regression 5% {arguments}"));
+    gate("sum.asm other.asm --baseline slow.json").exits(0).tells("other.asm is not in the baseline");
+    gate("sum.asm --baseline fast.json").exits(1).tells("regression: sum.asm on `auto`: time +");
+    gate("sum.asm --baseline slow.json --max-steps 50").exits(1).tells("the ending `step limit`, not `halted`");
+    for (arguments, message) in [
+        ("sum.asm", "--baseline"),
+        ("sum.asm --baseline slow.json --repeats 1", "--repeats 2 or more"),
+        ("other.asm --baseline slow.json", "none of their names"),
+        ("sum.asm --baseline once.json", "twice or more on `auto`"),
+        ("sum.asm --baseline slow.json --engine jit", "twice or more on `jit`"),
+    ] {
+        gate(arguments).exits(2).tells(message);
+    }
+}
+
+#[test]
 fn built_in_workloads_are_chosen_by_machine_and_name() {
     let folder = Folder::with(&[]);
     assert_eq!(folder.davit("bench --list -m fal -w crc,queens").exits(0).stdout, "fal/crc32\nfal/queens\n");
@@ -42,6 +76,7 @@ fn mistakes_are_named_before_anything_is_timed() {
         ("--suite batch --svg a.svg", "are for the suite `engines`"),
         ("sum.asm --svg sum.asm", "would overwrite"),
         ("--baseline sum.asm", "cannot use sum.asm as a baseline"),
+        ("--baseline sum.asm --fail-on-regression NaN", "write a percentage"),
         ("jobs.jsonl", "jobs.jsonl:2"),
         ("bad.bin -m consolite", "completes no instruction"),
     ] {
