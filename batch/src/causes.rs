@@ -84,6 +84,14 @@ impl Causes {
         true
     }
 
+    /// Counts the failures that a chunk carries as JSON.
+    pub(crate) fn add_json(&mut self, failures: &[u8]) -> serde_json::Result<()> {
+        for failure in serde_json::Deserializer::from_slice(failures).into_iter() {
+            self.add(failure?);
+        }
+        Ok(())
+    }
+
     /// The causes that are told.
     pub fn iter(&self) -> impl Iterator<Item = &Cause> {
         self.causes.iter()

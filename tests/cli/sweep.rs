@@ -228,3 +228,52 @@ fn an_interrupted_sweep_goes_on_from_its_checkpoint() {
     let wanted: String = (1..=300).map(|n| format!("{n},{}\n", n * 500_000)).collect();
     assert_eq!(folder.read("rows.csv"), format!("set.R0,regs.R1\n{wanted}"));
 }
+
+#[test]
+fn each_cause_of_an_error_is_told_once_with_a_count() {
+    let folder = folder();
+    folder.write("in.csv", "id,set.A,set.Q\nfine,1,\nbig,70000,\nbigger,80000,\nodd,,1\n");
+    let run = folder.davit("sweep sum.asm --inputs in.csv --over B=1..2 --show status").exits(1);
+    let run = run.tells("error: job \"big B=1\"").tells("and 3 more jobs like it").tells("error: job \"odd B=1\"");
+    assert_eq!(run.stderr.matches("error: job").count(), 2, "{run:?}");
+    assert_eq!(folder.davit("sweep sum.asm --inputs in.csv --quiet").exits(1).stderr, "");
+}
+
+#[test]
+fn a_register_is_one_column_however_it_is_spelt() {
+    let folder = folder();
+    let jobs = [r#""R2": 1, "b": 1"#, r#""A": 2, "R3": 1, "PC": 0"#, r#""a": 3, "B": 1, "pc": 0"#];
+    folder.write("in.jsonl", jobs.map(|set| format!("{{\"set\": {{{set}}}}}\n")).concat());
+    let rows = |arguments: &str| folder.davit(&format!("sweep {arguments}")).exits(0).stdout;
+    assert_eq!(rows("sum.asm --inputs in.jsonl --show A,r2"), "set.A,set.B,set.pc,regs.A\n1,1,,2\n2,1,0,3\n3,1,0,4\n");
+    assert_eq!(rows("sum.asm --inputs in.jsonl --where set.r2>1 --count-by set.R3"), "set.B,count\n1,2\n");
+
+    folder.write("lower.asm", "lc r0 1\nsys 0\n");
+    let header = rows("lower.asm double.fal --over r0=1 --show regs").to_lowercase();
+    assert_eq!(header.matches("regs.r0,").count(), 1, "{header}");
+}
+
+#[test]
+fn a_label_is_a_value_that_each_program_has_its_own_of() {
+    let early = "#one\nMOV $x y\n#stop\nHLT\n#table\n:10\n:20\n:30\n#end\n:0\n";
+    let late = early.replace("#one\n", "#one\nNOP\n").replace(":30\n", ":31\n:40\n");
+    let folder = Folder::with(&[("early.asm", early), ("late.asm", &late), ("bare.asm", "#one\nMOV $x y\nHLT\n")]);
+    let sweep = |arguments: &str| folder.davit(&format!("sweep -m fml --show y {arguments}"));
+    assert_eq!(sweep("early.asm --over x=table..end-1:2,table+1").exits(0).stdout, "set.x,regs.y\n2,10\n4,30\n3,20\n");
+    assert_eq!(
+        sweep("early.asm late.asm --over x=table..table+2 --where pc==stop&&x>table+1").exits(0).stdout,
+        "program,set.x,regs.y\nearly.asm,4,30\nlate.asm,5,31\n"
+    );
+    let differences = sweep("early.asm late.asm --over x=table..table+2 --compare --where first.pc==stop").exits(1);
+    assert_eq!(Vec::from_iter(differences.stdout.lines().skip(1)), ["late.asm,5,halted,0,,31,halted,0,,30"]);
+    sweep("bare.asm early.asm --over x=table --scores s.csv").exits(1).tells("0/1  bare.asm").tells("1/1  early.asm");
+    for (arguments, message) in [
+        ("early.asm --over x=tabel", "in the axis `x`: `tabel` is neither"),
+        ("early.asm --over x=end..table", "the lower end comes first"),
+        ("early.asm late.asm --over x=table..end", "for late.asm, the axis `x` has not as many values"),
+        ("early.asm --where pc==stpo", "`stpo` is neither"),
+        ("early.asm bare.asm --where pc==stop", "for bare.asm, in a condition: `stop`"),
+    ] {
+        sweep(arguments).exits(2).tells(message);
+    }
+}

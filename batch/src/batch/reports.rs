@@ -127,9 +127,7 @@ impl Default for Reports {
 
 impl Reports {
     pub(super) fn append(&mut self, texts: &Texts) -> io::Result<()> {
-        for failure in serde_json::Deserializer::from_slice(&texts.failures).into_iter() {
-            self.failures.add(failure?);
-        }
+        self.failures.add_json(&texts.failures)?;
         self.junit.write_all(&texts.junit)?;
         self.record.write_all(&texts.record)
     }

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use crate::address::{Address, LabelTable};
 use crate::number;
 
 /// The most values that a list of several ranges may stand for. One range alone takes no memory.
@@ -56,6 +57,9 @@ pub(super) enum Values {
     List(Vec<i128>),
 }
 
+/// Gives the value of a label, or of a sum that has one.
+type Lookup<'a> = dyn FnMut(&str) -> Result<i64, String> + 'a;
+
 impl Values {
     pub(super) fn last_index(&self) -> u64 {
         match self {
@@ -80,11 +84,16 @@ impl Values {
         }
     }
 
-    fn range(text: &str) -> Result<Values, String> {
-        let (ends, step) = text.split_once(':').unwrap_or((text, "1"));
+    fn range(text: &str, label: &mut Lookup<'_>) -> Result<Values, String> {
+        // A label may start with a colon.
+        let is_step = |(ends, _): &(&str, &str)| !ends.is_empty() && !ends.ends_with(['.', '=']);
+        let (ends, step) = text.rsplit_once(':').filter(is_step).unwrap_or((text, "1"));
         let (first, last) = ends.split_once("..").unwrap_or((ends, ends));
-        let end =
-            |text| number::parse::<u64>(text).map(i128::from).or_else(|_| number::parse::<i64>(text).map(i128::from));
+        let mut end = |text: &str| match text.parse::<Address<i64>>() {
+            Ok(Address::Label(name)) => label(&name).map(i128::from),
+            Ok(Address::Number(number)) => Ok(number.into()),
+            Err(error) => number::parse::<u64>(text).map(i128::from).map_err(|_| error),
+        };
         let (first, last) = (end(first)?, end(last.strip_prefix('=').unwrap_or(last))?);
         let step = number::parse::<u64>(step).ok().filter(|&step| step > 0);
         let step = step.ok_or("the step after `:` must be a whole number from 1 up")?;
@@ -95,11 +104,11 @@ impl Values {
         Ok(Values::Range { first, step, last_index: span / step })
     }
 
-    fn parse(text: &str) -> Result<Values, String> {
+    fn parse(text: &str, label: &mut Lookup<'_>) -> Result<Values, String> {
         if !text.contains(',') {
-            return Values::range(text);
+            return Values::range(text, label);
         }
-        let ranges = text.split(',').map(Values::range).collect::<Result<Vec<_>, _>>()?;
+        let ranges = text.split(',').map(|text| Values::range(text, label)).collect::<Result<Vec<_>, _>>()?;
         if ranges.iter().map(|range| u128::from(range.last_index()) + 1).sum::<u128>() > LONGEST_LIST {
             return Err(format!("a list has at most {LONGEST_LIST} values; one range has no such limit"));
         }
@@ -107,12 +116,39 @@ impl Values {
     }
 }
 
-/// One thing that varies from run to run. It reads as `R0=0..99`, `R0=0..99:3`, `[table]=1,5,9` or `R0`.
+/// Values as they were given.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) enum Written {
+    Numbers(Values),
+    /// Text with labels, which each program reads for itself.
+    Labelled(String),
+}
+
+impl Written {
+    fn parse(text: &str) -> Result<Written, String> {
+        let mut has_label = false;
+        let values = Values::parse(text, &mut |_| {
+            has_label = true;
+            Err(String::new())
+        });
+        if has_label { Ok(Written::Labelled(text.to_owned())) } else { values.map(Written::Numbers) }
+    }
+
+    pub(super) fn values(&self, labels: &LabelTable) -> Result<Values, String> {
+        match self {
+            Written::Numbers(values) => Ok(values.clone()),
+            Written::Labelled(text) => Values::parse(text, &mut |label| labels.value(label)),
+        }
+    }
+}
+
+/// One thing that varies from run to run. It reads as `R0=0..99`, `R0=0..99:3`, `[table]=1,5,9`,
+/// `R0=table..table+8` or `R0`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Axis {
     pub(super) target: Target,
     /// `None` for all that the target can hold.
-    pub(super) values: Option<Values>,
+    pub(super) values: Option<Written>,
 }
 
 impl Axis {
@@ -121,7 +157,11 @@ impl Axis {
         if values.is_empty() {
             return Err(format!("the axis `{name}` has no values"));
         }
-        Ok(Axis { target: Target::named(name), values: Some(Values::List(values)) })
+        Ok(Axis { target: Target::named(name), values: Some(Written::Numbers(Values::List(values))) })
+    }
+
+    pub(super) fn is_labelled(&self) -> bool {
+        matches!(self.values, Some(Written::Labelled(_)))
     }
 }
 
@@ -133,7 +173,7 @@ impl FromStr for Axis {
         if name.trim().is_empty() || (name.contains([',', '.']) && !name.contains('[') && !name.starts_with("set.")) {
             return Err("write one axis, like R0=0..99, R0=0..99:3, [table]=1,5,9 or R0".to_owned());
         }
-        Ok(Axis { target: Target::named(name), values: values.map(Values::parse).transpose()? })
+        Ok(Axis { target: Target::named(name), values: values.map(Written::parse).transpose()? })
     }
 }
 
@@ -151,7 +191,7 @@ mod tests {
             ("seed=0xffffffffffffffff", &[u64::MAX as i128]),
         ];
         for (text, wanted) in cases {
-            let values = text.parse::<Axis>().unwrap().values.unwrap();
+            let values = text.parse::<Axis>().unwrap().values.unwrap().values(&LabelTable::default()).unwrap();
             assert_eq!(Vec::from_iter((0..=values.last_index()).map(|at| values.at(at))), wanted, "{text}");
         }
         for text in ["", "=1", "A=", "A=2..1", "A=1..", "A=1..2:0", "A=1,,2", "A,B", "0..9", "A=-1..0xffffffffffffffff"]

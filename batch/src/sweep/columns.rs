@@ -1,6 +1,6 @@
 //! The columns that a sweep fills in, and the names by which users ask for them.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use davit_engine::Module;
 use davit_frontend::Named;
@@ -8,6 +8,7 @@ use davit_frontend::kit::did_you_mean;
 use davit_ir::{Register, Role};
 
 use super::axis::{Target, address_in};
+use crate::address::LabelTable;
 
 /// A field of a result that is the same on every machine.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -98,12 +99,34 @@ pub(super) struct Columns<'a> {
     modules: Vec<&'a Module>,
     axes: Vec<&'a Target>,
     listed: &'a [String],
+    /// The same, each in its one spelling.
+    spelt: HashSet<String>,
     compares: bool,
+    /// The labels of each program that has loaded, and those that conditions name.
+    tables: Vec<Option<&'a LabelTable>>,
+    pub(super) labels: Vec<String>,
 }
 
 impl<'a> Columns<'a> {
-    pub(super) fn new(modules: Vec<&'a Module>, axes: Vec<&'a Target>, listed: &'a [String], compares: bool) -> Self {
-        Columns { all: Vec::new(), slots: HashMap::new(), modules, axes, listed, compares }
+    pub(super) fn new(
+        modules: Vec<&'a Module>,
+        tables: Vec<Option<&'a LabelTable>>,
+        axes: Vec<&'a Target>,
+        listed: &'a [String],
+        compares: bool,
+    ) -> Self {
+        let spelt = listed.iter().map(|column| spelling(&modules, column)).collect();
+        Columns {
+            all: Vec::new(),
+            slots: HashMap::new(),
+            modules,
+            axes,
+            listed,
+            spelt,
+            compares,
+            tables,
+            labels: Vec::new(),
+        }
     }
 
     /// The slots of the inputs: what the listed jobs do to a guest or tell of themselves, and then the axes.
@@ -153,6 +176,25 @@ impl<'a> Columns<'a> {
         self.add(Column { name: format!("{FIRST}{}", own.name), is_of_first: true, ..own.clone() })
     }
 
+    /// The value of a label, or of a sum, in each program. It is a mistake if none has it.
+    pub(super) fn label(&mut self, text: &str) -> Result<Vec<Option<i64>>, String> {
+        let values: Vec<_> = self.tables.iter().map(|table| table.map(|table| table.value(text))).collect();
+        if values.iter().flatten().all(Result::is_err) {
+            values.iter().flatten().next().cloned().transpose()?;
+        }
+        self.labels.push(text.to_owned());
+        Ok(values.into_iter().map(|value| value?.ok()).collect())
+    }
+
+    /// The slot of each field of the listed inputs that has one, by each of the field's spellings.
+    pub(super) fn listed_slots(&self) -> HashMap<String, usize> {
+        let slot = |name: &str| {
+            let slot = *self.slots.get(&spelling(&self.modules, name))?;
+            (self.all[slot].source == Source::Listed).then(|| (name.to_owned(), slot))
+        };
+        self.listed.iter().map(String::as_str).chain(["id"]).filter_map(slot).collect()
+    }
+
     fn add(&mut self, column: Column) -> usize {
         let slot = *self.slots.entry(column.name.clone()).or_insert(self.all.len());
         match self.all.get_mut(slot) {
@@ -170,13 +212,12 @@ impl<'a> Columns<'a> {
         if let Some((name, field)) = field_named(name) {
             return Some((name.to_owned(), Source::Field(field)));
         }
-        let set = name.strip_prefix("set.").and_then(|name| register_named(&self.modules, name));
-        let input = set.map_or_else(|| name.to_owned(), |register| format!("set.{}", register.name));
-        if let Some(axis) = self.axes.iter().position(|target| target.column() == input) {
+        let input = spelling(&self.modules, name);
+        if let Some(axis) = self.axes.iter().position(|target| spelling(&self.modules, &target.column()) == input) {
             return Some((input, Source::Axis(axis)));
         }
-        if self.listed.iter().any(|column| column == name) || (name == "id" && !self.listed.is_empty()) {
-            return Some((name.to_owned(), Source::Listed));
+        if self.spelt.contains(&input) || (name == "id" && !self.listed.is_empty()) {
+            return Some((input, Source::Listed));
         }
         if let Some(address) = address_in(name) {
             return Some((format!("[{address}]"), Source::Cell(address.to_owned())));
@@ -193,7 +234,8 @@ impl<'a> Columns<'a> {
     fn registers(&self) -> Vec<Register> {
         let mut registers: Vec<Register> = Vec::new();
         for register in self.modules.iter().flat_map(|module| module.layout.registers.iter()) {
-            if register.role != Role::Hidden && registers.iter().all(|known| known.name != register.name) {
+            let is_new = registers.iter().all(|known| !known.name.eq_ignore_ascii_case(register.name));
+            if register.role != Role::Hidden && is_new {
                 registers.push(*register);
             }
         }
@@ -215,6 +257,18 @@ fn field_named(name: &str) -> Option<(&'static str, Field)> {
     FIELDS.into_iter().find(|(own, _)| own.eq_ignore_ascii_case(name))
 }
 
+/// The one name of an input's column, however it spells a register. A second name stays if the machines of `modules`
+/// disagree on what it stands for.
+pub(super) fn spelling(modules: &[&Module], column: &str) -> String {
+    let split = |prefix| Some((prefix, column.strip_prefix(prefix)?));
+    let Some((prefix, word)) = ["set.", "expect.regs."].into_iter().find_map(split) else { return column.to_owned() };
+    let name = register_named(modules, word).map_or("pc", |register| register.name);
+    let agrees =
+        |Module { machine, layout, .. }: &Module| machine.register(layout, word) == machine.register(layout, name);
+    let is_same = name.eq_ignore_ascii_case(word) || (!modules.is_empty() && modules.iter().copied().all(agrees));
+    format!("{prefix}{}", if is_same { name } else { word })
+}
+
 /// The register that `name` means to the first of `modules` that has one.
 pub(super) fn register_named(modules: &[&Module], name: &str) -> Option<Register> {
     modules.iter().find_map(|module| match module.machine.register(&module.layout, name)? {
@@ -225,7 +279,7 @@ pub(super) fn register_named(modules: &[&Module], name: &str) -> Option<Register
 
 /// Each slot where it first stands.
 pub(super) fn distinct(mut slots: Vec<usize>) -> Vec<usize> {
-    let mut seen = std::collections::HashSet::new();
+    let mut seen = HashSet::new();
     slots.retain(|&slot| seen.insert(slot));
     slots
 }

@@ -6,6 +6,7 @@ use davit_ir::{Fault, Register};
 
 use super::columns::{Columns, Detail, Field, Source};
 use super::value::Value;
+use crate::address::Address;
 use crate::number;
 
 /// Each operator, and whether it holds for less, equal and greater. None is the start of a later one.
@@ -36,6 +37,8 @@ struct Comparison {
 enum Operand {
     Value(Value),
     Slot(usize),
+    /// The value of a label in each program.
+    Label(Vec<Value>),
 }
 
 impl Condition {
@@ -45,9 +48,10 @@ impl Condition {
         lists.map(Condition).map_err(|reason| format!("in the condition `{text}`: {reason}"))
     }
 
+    /// Whether it holds for a row of the program `subject`.
     #[inline]
-    pub(super) fn holds(&self, row: &[Value]) -> bool {
-        self.0.iter().any(|all| all.iter().all(|comparison| comparison.holds(row)))
+    pub(super) fn holds(&self, row: &[Value], subject: usize) -> bool {
+        self.0.iter().any(|all| all.iter().all(|comparison| comparison.holds(row, subject)))
     }
 }
 
@@ -87,19 +91,32 @@ impl Comparison {
             _ => whole(other),
         };
         let is_column = other.starts_with(super::columns::FIRST) || (value.is_err() && !other.is_empty());
+        let is_numeric = matches!(
+            source,
+            Source::Register(_) | Source::Cell(_) | Source::Axis(_) | Source::Field(Field::Pc | Field::ExitCode)
+        );
+        let is_label = is_numeric && matches!(other.parse::<Address<i64>>(), Ok(Address::Label(_)));
         let other = match is_column.then(|| columns.slot(other).ok()).flatten() {
             Some(slot) => Operand::Slot(slot),
+            None if is_label => {
+                let mut values = columns.label(other).map_err(|reason| format!("{reason}; nor is it a column"))?;
+                if columns.all[slot].is_of_first {
+                    values = vec![values[0]; values.len()];
+                }
+                Operand::Label(values.into_iter().map(|value| value.map_or(Value::Empty, Value::Integer)).collect())
+            }
             None => Operand::Value(value?),
         };
         Ok(Comparison { slot, holds_if, other })
     }
 
     #[inline]
-    fn holds(&self, row: &[Value]) -> bool {
+    fn holds(&self, row: &[Value], subject: usize) -> bool {
         let own = &row[self.slot];
         let other = match &self.other {
             Operand::Value(value) => value,
             Operand::Slot(slot) => &row[*slot],
+            Operand::Label(values) => &values[subject],
         };
         let order = match (own, other) {
             (Value::Integer(own), Value::Integer(other)) => Some(own.cmp(other)),

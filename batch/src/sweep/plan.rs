@@ -1,5 +1,6 @@
 //! From what a sweep is asked to do to a plan in which nothing can be wrong any more.
 
+use std::collections::HashMap;
 use std::num::NonZero;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -11,13 +12,14 @@ use davit_engine::{Module, Options};
 use davit_frontend::kit::Reading;
 use davit_ir::{Layout, Ty};
 
-use super::axis::{Axis, Target, Values};
-use super::columns::{Column, Columns, Detail, Field, Source, distinct, register_named};
+use super::axis::{Axis, Target, Values, Written};
+use super::columns::{Column, Columns, Detail, Field, Source, distinct, register_named, spelling};
 use super::condition::Condition;
 use super::error::SweepError;
 use super::grid::Grid;
 use super::listed::{Listed, Survey, files_of};
 use super::subject::{Bound, Given, Loaded, Subject};
+use crate::address::LabelTable;
 use crate::batch::Shard;
 use crate::guard::Guard;
 use crate::job::Job;
@@ -77,7 +79,11 @@ pub(super) struct Shape {
     pub(super) columns: Vec<Column>,
     /// Those of a row, or those that are counted by.
     pub(super) shown: Vec<usize>,
+    /// Those that the fields of a listed input fill.
+    pub(super) listed: HashMap<String, usize>,
     pub(super) conditions: Vec<Condition>,
+    /// The labels that the conditions name.
+    pub(super) labels: Vec<String>,
     /// The pairs that a comparison looks at.
     pub(super) compared: Vec<(usize, usize)>,
     /// `status` and `reason`, if there are test cases to write.
@@ -89,6 +95,7 @@ pub(super) struct Shape {
 pub struct Plan {
     pub(super) sweep: Sweep,
     pub(super) subjects: Vec<Subject>,
+    /// With the values of the first program that has the axes' labels.
     pub(super) grid: Grid,
     pub(super) shape: Shape,
     /// The inputs of each program.
@@ -125,8 +132,10 @@ impl Sweep {
         }
         let mut modules: Vec<_> = programs.iter().flatten().map(|loaded| &loaded.module).collect();
         modules.dedup_by_key(|module| module.machine);
-        let grid = self.grid(&modules, survey)?;
-        let shape = self.shape(modules, &grid, survey)?;
+        let tables: Vec<_> = programs.iter().map(|program| Some(&program.as_ref().ok()?.labels)).collect();
+        let axes = self.axes(&modules, survey)?;
+        let grid = self.first_grid(&axes, &tables)?;
+        let shape = self.shape(modules, tables, &grid, survey)?;
         let is_digest = |column: &Column| {
             matches!(column.source, Source::Field(Field::Detail(Detail::MemoryCrc32 | Detail::ScreenCrc32)))
         };
@@ -137,7 +146,7 @@ impl Sweep {
         template.load.take_if(|_| survey.has_load);
         let checksum = self.checksum(&grid, &shape, survey);
         let files = Programs::new(self.workspace.clone(), self.options.clone());
-        let subjects = self.bind(std::mem::take(&mut programs), &template, &files, &grid, &shape)?;
+        let subjects = self.bind(std::mem::take(&mut programs), &template, &files, (&axes, &grid), &shape)?;
 
         let passes = (subjects.len() - usize::from(self.compares)) as u64;
         let inputs = grid.len.checked_mul(listed.as_ref().map_or(1, |listed| listed.len));
@@ -201,8 +210,8 @@ impl Sweep {
         Ok(versions)
     }
 
-    fn grid(&self, modules: &[&Module], survey: &Survey) -> Result<Grid, String> {
-        let mut axes: Vec<(Target, Values)> = Vec::new();
+    fn axes(&self, modules: &[&Module], survey: &Survey) -> Result<Vec<(Target, Written)>, String> {
+        let mut axes: Vec<(Target, Written)> = Vec::new();
         for Axis { target, values } in &self.axes {
             let register = if let Target::Register(name) = target { register_named(modules, name) } else { None };
             let target = register.map_or_else(|| target.clone(), |register| Target::Register(register.name.to_owned()));
@@ -214,23 +223,52 @@ impl Sweep {
             };
             let lacks_values =
                 || format!("`{target}` is not a register whose values are known; write {target}=FIRST..LAST");
-            let values = values.clone().or(all).ok_or_else(lacks_values)?;
-            let sets_target = |column: &String| {
-                let set = column.strip_prefix("set.").and_then(|name| register_named(modules, name));
-                column.eq_ignore_ascii_case(&target.column()) || (set.is_some() && set == register)
-            };
+            let values = values.clone().or(all.map(Written::Numbers)).ok_or_else(lacks_values)?;
+            let sets_target = |column: &String| spelling(modules, column).eq_ignore_ascii_case(&target.column());
             if axes.iter().any(|(earlier, _)| *earlier == target) || survey.columns.iter().any(sets_target) {
                 return Err(format!("the axis `{target}` sets what another axis or the inputs do"));
             }
             axes.push((target, values));
         }
-        Grid::new(axes, self.sample.map(NonZero::get))
+        Ok(axes)
     }
 
-    fn shape(&self, modules: Vec<&Module>, grid: &Grid, survey: &Survey) -> Result<Shape, String> {
+    fn grid(&self, axes: &[(Target, Written)], labels: &LabelTable) -> Result<Grid, String> {
+        let axis = |(target, written): &(Target, Written)| match written.values(labels) {
+            Ok(values) => Ok((target.clone(), values)),
+            Err(reason) => Err(format!("in the axis `{target}`: {reason}")),
+        };
+        Grid::new(axes.iter().map(axis).collect::<Result<_, _>>()?, self.sample.map(NonZero::get))
+    }
+
+    /// That of the first program that has one, or else why the first has none.
+    fn first_grid(&self, axes: &[(Target, Written)], tables: &[Option<&LabelTable>]) -> Result<Grid, String> {
+        let mut grids = tables.iter().flatten().map(|labels| self.grid(axes, labels));
+        let first = grids.next().unwrap_or_else(|| self.grid(axes, &LabelTable::default()));
+        first.or_else(|reason| grids.find_map(Result::ok).ok_or(reason))
+    }
+
+    /// That of one program. Runs are known by number, so it must have as many points as the `first`.
+    fn own_grid(&self, axes: &[(Target, Written)], labels: &LabelTable, first: &Grid) -> Result<Grid, String> {
+        let grid = self.grid(axes, labels)?;
+        match grid.axes.iter().zip(&first.axes).find(|(own, first)| own.1.last_index() != first.1.last_index()) {
+            Some(((target, _), _)) => {
+                Err(format!("the axis `{target}` has not as many values as for the first program"))
+            }
+            None => Ok(grid),
+        }
+    }
+
+    fn shape(
+        &self,
+        modules: Vec<&Module>,
+        tables: Vec<Option<&LabelTable>>,
+        grid: &Grid,
+        survey: &Survey,
+    ) -> Result<Shape, String> {
         let has_stack = modules.iter().any(|module| module.layout.stack.is_some());
         let axes = grid.axes.iter().map(|(target, _)| target).collect();
-        let mut columns = Columns::new(modules, axes, &survey.columns, self.compares);
+        let mut columns = Columns::new(modules, tables, axes, &survey.columns, self.compares);
         let is_counted = !self.count_by.is_empty();
         let mut shown = Vec::new();
         if !is_counted {
@@ -253,7 +291,8 @@ impl Sweep {
         let conditions = self.conditions.iter().map(|text| Condition::parse(text, &mut columns));
         let conditions = conditions.collect::<Result<_, _>>()?;
         let verdict = if self.junit { Some((columns.slot("status")?, columns.slot("reason")?)) } else { None };
-        Ok(Shape { columns: columns.all, shown, conditions, compared, verdict })
+        let listed = columns.listed_slots();
+        Ok(Shape { columns: columns.all, shown, listed, conditions, labels: columns.labels, compared, verdict })
     }
 
     fn usual_columns(&self, has_stack: bool) -> Vec<&'static str> {
@@ -275,8 +314,18 @@ impl Sweep {
         let Sweep { defaults, conditions, count_by, compares, grades, .. } = self;
         let programs: Vec<_> = self.programs.iter().map(|(name, _)| name).collect();
         let columns: Vec<_> = shape.columns.iter().map(|column| &column.name).collect();
-        let all =
-            (env!("CARGO_PKG_VERSION"), programs, grid, columns, &shape.shown, conditions, count_by, compares, grades);
+        let labelled: Vec<_> = self.axes.iter().filter(|axis| axis.is_labelled()).collect();
+        let all = (
+            env!("CARGO_PKG_VERSION"),
+            programs,
+            (grid, labelled),
+            columns,
+            &shape.shown,
+            conditions,
+            count_by,
+            compares,
+            grades,
+        );
         let mut checksum = survey.checksum.clone();
         checksum.update(format!("{all:?} {defaults}").as_bytes());
         checksum.finalize()
@@ -288,14 +337,15 @@ impl Sweep {
         programs: Vec<Result<Loaded, JobError>>,
         template: &Job,
         files: &Programs,
-        grid: &Grid,
+        (axes, first): (&[(Target, Written)], &Grid),
         shape: &Shape,
     ) -> Result<Vec<Subject>, String> {
         let (mut subjects, mut refusal) = (Vec::new(), None);
         for ((name, given), program) in self.programs.iter().zip(programs) {
             let bound = program.map_err(|error| files.message(&error)).and_then(|loaded| {
                 let guest = loaded.guest(template, files).map_err(|error| files.message(&error));
-                guest.and_then(|guest| Bound::new(loaded, guest, grid, &shape.columns)).inspect_err(|reason| {
+                let grid = self.own_grid(axes, &loaded.labels, first);
+                guest.and_then(|guest| Bound::new(loaded, guest, grid?, shape)).inspect_err(|reason| {
                     let whose = if self.programs.len() > 1 { format!("for {name}, ") } else { String::new() };
                     refusal.get_or_insert(whose + reason);
                 })
@@ -332,6 +382,16 @@ impl Plan {
 
     pub(super) fn counts(&self) -> bool {
         !self.sweep.count_by.is_empty()
+    }
+
+    /// The inputs of this program.
+    pub(super) fn grid_of(&self, subject: usize) -> &Grid {
+        self.subjects[subject].bound.as_ref().map_or(&self.grid, |bound| &bound.grid)
+    }
+
+    /// Whether the axes have other values for this program than for the first.
+    pub(super) fn has_own_values(&self, subject: usize) -> bool {
+        self.sweep.axes.iter().any(Axis::is_labelled) && self.grid_of(subject).axes != self.grid.axes
     }
 
     /// Whether any run of this program can be made in a lane.

@@ -10,6 +10,7 @@ use super::encoding::{Encoding, Format};
 use super::value::Value;
 use crate::batch::junit::{self, Suite};
 use crate::batch::{Summary, Texts};
+use crate::causes::Causes;
 
 /// How one program did in its tests.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -93,6 +94,8 @@ pub struct Report {
     pub summary: SweepSummary,
     /// Where the steps of the runs in gangs were taken, the first program's among them.
     pub lanes: LaneStats,
+    /// Why runs could not start, other than that their program is [broken](super::Plan::broken).
+    pub errors: Causes,
     cases: SpooledTempFile,
     /// The bytes of each program's cases.
     suites: Vec<u64>,
@@ -102,7 +105,14 @@ pub struct Report {
 impl Report {
     pub(super) fn new(summary: SweepSummary) -> Report {
         let [cases, jobs] = [(); 2].map(|()| SpooledTempFile::new(4 << 20));
-        Report { suites: vec![0; summary.scores.len()], summary, lanes: LaneStats::default(), cases, jobs }
+        Report {
+            suites: vec![0; summary.scores.len()],
+            summary,
+            lanes: LaneStats::default(),
+            errors: Causes::default(),
+            cases,
+            jobs,
+        }
     }
 
     /// Adds the next runs, which are of the program `subject`.
@@ -115,6 +125,7 @@ impl Report {
             score.errors += runs.errors;
             self.suites[subject] += texts.junit.len() as u64;
         }
+        self.errors.add_json(&texts.failures)?;
         self.cases.write_all(&texts.junit)?;
         self.jobs.write_all(&texts.record)
     }

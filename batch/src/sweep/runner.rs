@@ -71,6 +71,8 @@ pub(super) struct Runner<'a> {
     ready: Result<Ready<'a>, String>,
     inputs: Inputs,
     seats: Vec<Seat>,
+    /// The inputs that the program refused, each with its job and the reason.
+    pub(super) refused: Vec<(usize, usize, String)>,
 }
 
 struct Ready<'a> {
@@ -104,6 +106,7 @@ impl<'a> Runner<'a> {
             ready,
             inputs: Inputs::default(),
             seats: Vec::new(),
+            refused: Vec::new(),
         }
     }
 
@@ -165,7 +168,10 @@ impl<'a> Runner<'a> {
             });
             match guest {
                 Ok(guest) => recorder.run(seat(input, job), guest)?,
-                Err(message) => recorder.refuse(seat(input, job), message),
+                Err(message) => {
+                    self.refused.extend(self.ready.is_ok().then(|| (input, job, message.clone())));
+                    recorder.refuse(seat(input, job), message);
+                }
             }
         }
         ControlFlow::Continue(recorder.summary)

@@ -12,6 +12,7 @@ use davit_ir::{Layout, Reg, Ty};
 use super::axis::{Target, Values};
 use super::columns::{Column, Field, Source};
 use super::grid::Grid;
+use super::plan::Shape;
 use crate::address::LabelTable;
 use crate::job::{self, Code, Job};
 use crate::programs::Programs;
@@ -175,6 +176,8 @@ pub(super) enum Probe {
 #[derive(Debug)]
 pub(super) struct Bound {
     pub(super) loaded: Loaded,
+    /// With the values that its labels give to the axes.
+    pub(super) grid: Grid,
     /// For each axis.
     pub(super) places: Vec<Option<Place>>,
     /// For each column.
@@ -184,7 +187,10 @@ pub(super) struct Bound {
 
 impl Bound {
     /// `guest` is one of the program, on which values are tried.
-    pub(super) fn new(loaded: Loaded, mut guest: Guest, grid: &Grid, columns: &[Column]) -> Result<Bound, String> {
+    pub(super) fn new(loaded: Loaded, mut guest: Guest, grid: Grid, shape: &Shape) -> Result<Bound, String> {
+        for label in &shape.labels {
+            loaded.labels.value(label).map_err(|reason| format!("in a condition: {reason}"))?;
+        }
         let mut places = Vec::new();
         for (target, values) in &grid.axes {
             let place = loaded.place(&mut guest, target, values);
@@ -197,8 +203,8 @@ impl Bound {
         let probe = |column: &Column| {
             loaded.probe(&guest, column).map_err(|reason| format!("in the column `{}`: {reason}", column.name))
         };
-        let probes = columns.iter().map(probe).collect::<Result<_, _>>()?;
-        Ok(Bound { loaded, places, probes, live: Mutex::default() })
+        let probes = shape.columns.iter().map(probe).collect::<Result<_, _>>()?;
+        Ok(Bound { loaded, grid, places, probes, live: Mutex::default() })
     }
 
     /// What the threads that run it now share, made by `make` if there are none.

@@ -16,6 +16,7 @@ use super::runner::{Runner, Stretch, at_point};
 use super::value::Value;
 use crate::batch::junit::{self, Verdict};
 use crate::batch::{Chunk, Texts, moved};
+use crate::causes::Failure;
 use crate::job::{self, Job};
 use crate::outcome::Status;
 use crate::table::flatten;
@@ -45,7 +46,6 @@ pub(super) struct Worker<'a> {
     stretch: Stretch,
     /// A row of all columns for each input.
     cells: Vec<Value>,
-    listed_slots: HashMap<&'a str, usize>,
     tally: Tally,
     bytes_per_run: usize,
     appetite: Appetite,
@@ -53,8 +53,6 @@ pub(super) struct Worker<'a> {
 
 impl<'a> Worker<'a> {
     pub(super) fn new(plan: &'a Plan, encoding: &'a Encoding) -> Worker<'a> {
-        let columns = plan.shape.columns.iter().enumerate();
-        let listed = columns.filter(|(_, column)| column.source == Source::Listed);
         Worker {
             plan,
             encoding,
@@ -62,7 +60,6 @@ impl<'a> Worker<'a> {
             first: None,
             stretch: Stretch::default(),
             cells: Vec::new(),
-            listed_slots: listed.map(|(slot, column)| (&*column.name, slot)).collect(),
             tally: Tally::default(),
             bytes_per_run: 0,
             appetite: Appetite { runs: 1, is_in_lanes: false },
@@ -86,20 +83,26 @@ impl<'a> Worker<'a> {
         let ((subject, first_input), len) = (plan.locate(runs.start), runs.end - runs.start);
         self.runner.take_if(|runner| runner.subject != subject);
         let is_new = self.runner.is_none();
-        self.make_inputs(subject, first_input..first_input + len)?;
-
-        let runner = self.runner.get_or_insert_with(|| Runner::new(plan, subject));
-        let ControlFlow::Continue(summary) = runner.run(&self.stretch, &mut self.cells, go_on) else { return Ok(None) };
-        let is_in_lanes = plan.sweep.lanes == Policy::On || runner.is_in_lanes();
+        let inputs = first_input..first_input + len;
+        let is_twice = plan.sweep.compares && plan.has_own_values(subject);
+        self.make_inputs(if is_twice { 0 } else { subject }, inputs.clone())?;
         if plan.sweep.compares {
             let first = self.first.get_or_insert_with(|| Runner::new(plan, 0));
             if first.run(&self.stretch, &mut self.cells, go_on).is_break() {
                 return Ok(None);
             }
         }
+        if is_twice {
+            self.make_inputs(subject, inputs)?;
+        }
+
+        let runner = self.runner.get_or_insert_with(|| Runner::new(plan, subject));
+        let ControlFlow::Continue(summary) = runner.run(&self.stretch, &mut self.cells, go_on) else { return Ok(None) };
+        let is_in_lanes = plan.sweep.lanes == Policy::On || runner.is_in_lanes();
         let mut chunk = Chunk { first: runs.start, ..Chunk::default() };
         chunk.totals.summary = summary;
         chunk.totals.rows = self.write(subject, &mut chunk.texts)?;
+        self.write_errors(&mut chunk.texts.failures)?;
         chunk.totals.work = began.elapsed();
 
         let pace = (chunk.totals.work.as_nanos() as u64 / len).max(1);
@@ -124,7 +127,7 @@ impl<'a> Worker<'a> {
 
     /// Makes the stretch of these inputs, and fills in their columns.
     fn make_inputs(&mut self, subject: usize, inputs: Range<u64>) -> io::Result<()> {
-        let Plan { sweep, grid, shape, .. } = self.plan;
+        let (Plan { sweep, shape, .. }, grid) = (self.plan, self.plan.grid_of(subject));
         let (width, Stretch { jobs, spans, points }) = (shape.columns.len(), &mut self.stretch);
         self.cells.resize((inputs.end - inputs.start) as usize * width, Value::Empty);
         jobs.clear();
@@ -139,7 +142,7 @@ impl<'a> Worker<'a> {
             let mut job = Job::default();
             if let Some(text) = texts.as_ref().map(|texts| &texts[index]) {
                 job = text.parse().map_err(io::Error::other)?;
-                fill_listed(&mut self.cells[span.start * width..span.end * width], width, text, &self.listed_slots)?;
+                fill_listed(&mut self.cells[span.start * width..span.end * width], width, text, &shape.listed)?;
             }
             job::fill_in(&mut job, &sweep.defaults);
             jobs.push(job);
@@ -178,7 +181,9 @@ impl<'a> Worker<'a> {
                     self.write_case(subject, job, input, (&row[status], &row[reason]), &mut texts.junit)?;
                 }
                 let is_same = || shape.compared.iter().all(|&(own, first)| row[own] == row[first]);
-                if (sweep.compares && is_same()) || !shape.conditions.iter().all(|condition| condition.holds(row)) {
+                if (sweep.compares && is_same())
+                    || !shape.conditions.iter().all(|condition| condition.holds(row, subject))
+                {
                     continue;
                 }
                 rows += 1;
@@ -195,6 +200,20 @@ impl<'a> Worker<'a> {
         self.tally.drain_into(&mut texts.results);
         self.bytes_per_run = (texts.results.len().div_ceil(len) + usize::from(rows > 0)).min(1 << 10);
         Ok(rows)
+    }
+
+    /// Writes why inputs were refused, as a batch's failures travel.
+    fn write_errors(&mut self, out: &mut Vec<u8>) -> io::Result<()> {
+        let runners = self.runner.iter_mut().chain(&mut self.first);
+        let refused: Vec<_> = runners.map(|runner| (runner.subject, std::mem::take(&mut runner.refused))).collect();
+        for (subject, refused) in refused {
+            let program = (self.plan.subjects.len() > 1).then(|| format!("{}: ", self.plan.subjects[subject].name));
+            for (input, job, reasons) in refused {
+                let id = program.clone().unwrap_or_default() + &self.name_of(&self.stretch.jobs[job], input);
+                serde_json::to_writer(&mut *out, &Failure { kind: "error".to_owned(), id, line: None, reasons })?;
+            }
+        }
+        Ok(())
     }
 
     /// The input's `id` and the values of its axes, such as `small R0=3`.
@@ -242,7 +261,7 @@ fn value_of(target: &Target, bits: u64) -> Value {
 }
 
 /// Puts the fields of the job in `text` into each of `rows`.
-fn fill_listed(rows: &mut [Value], width: usize, text: &str, slots: &HashMap<&str, usize>) -> io::Result<()> {
+fn fill_listed(rows: &mut [Value], width: usize, text: &str, slots: &HashMap<String, usize>) -> io::Result<()> {
     let mut fill = |slot: usize, value: Value| rows.chunks_exact_mut(width).for_each(|row| row[slot] = value.clone());
     slots.values().for_each(|&slot| fill(slot, Value::Empty));
     flatten(text, &mut |column, json| {

@@ -26,7 +26,7 @@ use super::jobs::{folder_of_jobs, is_jobs_file, open_jobs, tell_warnings};
 use super::options::{EngineOptions, GuestOptions, LoadOptions, MachineOptions, ResultOptions};
 use super::output::{self, NewFile, STDIN, Spared, Stdout, path_between};
 use super::text::Printable;
-use super::{interrupt, values};
+use super::{interrupt, streams, values};
 
 const EXAMPLES: &str = "\
 A run without --max-steps stops after 10^10 instructions. The runs are tests if there is an `expect`, --junit or
@@ -48,8 +48,8 @@ pub struct Sweep {
     /// Programs, and folders of programs
     #[arg(required = true, value_name = "PROGRAM")]
     programs: Vec<PathBuf>,
-    /// Vary a register, `seed` or a cell: R0=0..99, R0=0..99:3, '[label]=1,5,9', or R0 for all its values; of several
-    /// axes, the first varies slowest
+    /// Vary a register, `seed` or a cell: R0=0..99, R0=0..99:3, '[label]=1,5,9', R0=label+2, or R0 for all its
+    /// values; of several axes, the first varies slowest
     #[arg(long, value_name = "AXIS", help_heading = "Inputs")]
     over: Vec<Axis>,
     /// Take the inputs from a file of jobs without a program, each perhaps with its `expect` (- is standard input)
@@ -61,7 +61,7 @@ pub struct Sweep {
     /// The result's columns, such as R1,steps,status,output or '[label]'
     #[arg(long, value_name = "COLUMNS", value_delimiter = ',', help_heading = "Rows")]
     show: Vec<String>,
-    /// Keep only the rows that meet it, such as status==fault or 'R1>=0x100 && R1!=set.R0'
+    /// Keep only the rows that meet it, such as status==fault, pc==label or 'R1>=0x100 && R1!=set.R0'
     #[arg(long = "where", value_name = "CONDITION", help_heading = "Rows")]
     conditions: Vec<String>,
     /// Write one row for each distinct value of these columns, with its count
@@ -142,6 +142,7 @@ impl Sweep {
         };
         let time = began.elapsed();
         if !self.quiet {
+            let _ = write!(streams::stderr(), "{}", report.errors);
             tell(summary::describe(&report.summary, !self.conditions.is_empty()) + &left_out_clause(left_out));
         }
         self.write_reports(&mut report)?;
