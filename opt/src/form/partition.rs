@@ -71,7 +71,8 @@ impl Partition {
         let sites = profile.sites();
         let first = if regrow { 0 } else { self.parents.len() };
         self.parents.extend(self.parents.len() as u32..sites.len() as u32);
-        self.sizes.resize(sites.len(), 1);
+        // A round in the background may have an older, smaller profile than the latest update had.
+        self.sizes.resize(self.parents.len(), 1);
 
         let mut edges: Vec<CountedEdge> = Vec::new();
         for (from, site) in (first..).zip(&sites[first..]) {
@@ -173,6 +174,17 @@ impl Partition {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_profile_may_be_older_than_the_last_one() {
+        let (mut older, mut newer) = (EdgeProfile::new(1 << 16), EdgeProfile::new(1 << 16));
+        older.record(&Vec::from_iter(0..50));
+        newer.record(&Vec::from_iter(0..90));
+        let mut partition = Partition::new(Partition::MAX_PART);
+        partition.update(&newer, false);
+        let members = partition.update(&older, true).iter().map(|part| part.members.len()).sum::<usize>();
+        assert_eq!(members, older.sites().len());
+    }
 
     #[test]
     fn the_cold_arms_of_branches_stay_with_them() {
