@@ -28,8 +28,13 @@ pub enum BenchError {
         difference: String,
     },
     /// A program stops before it has done anything.
-    #[error("{} completes no instruction, so there is nothing to time", Printable(.0))]
-    NoSteps(String),
+    #[error("{} completes no instruction ({ending}), so there is nothing to time", Printable(workload))]
+    NoSteps {
+        /// The workload's name.
+        workload: String,
+        /// How it ends.
+        ending: String,
+    },
     /// A process that was to be timed failed.
     #[error("cannot time `{command}`: {problem}")]
     Process {

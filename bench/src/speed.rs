@@ -22,7 +22,10 @@ pub fn compare_all(
     for &(workload, ref contenders) in entries {
         (harness.announce)(&workload.name);
         let whole = harness.answer(workload, workload.limit())?;
-        let work = work_of(&whole).ok_or_else(|| BenchError::NoSteps(workload.name.clone()))?;
+        let work = work_of(&whole);
+        if work.steps == 0 {
+            return Err(BenchError::NoSteps { workload: workload.name.clone(), ending: work.ending() });
+        }
         for &contender in contenders {
             let part = work.steps.max(Workload::USUAL_STEPS) / contender.slowness();
             trials.push(if contender.slowness() > 1 && part < work.steps {
@@ -59,15 +62,14 @@ pub fn compare_all(
     Ok(rows)
 }
 
-/// `None` if no instruction is completed.
-fn work_of(whole: &Expect) -> Option<Work> {
-    Some(Work {
-        steps: whole.steps.filter(|&steps| steps > 0)?,
-        status: whole.status?.name().into(),
+fn work_of(whole: &Expect) -> Work {
+    Work {
+        steps: whole.steps.unwrap_or(0),
+        status: whole.status.unwrap_or_default().name().into(),
         exit_code: whole.exit_code.flatten(),
         fault: whole.fault.flatten().map(|fault| fault.name().into()),
         output_crc32: crc32fast::hash(whole.output.as_deref().unwrap_or_default().as_bytes()),
-    })
+    }
 }
 
 struct Sample {

@@ -78,7 +78,7 @@ fn mistakes_are_named_before_anything_is_timed() {
         ("--baseline sum.asm", "cannot use sum.asm as a baseline"),
         ("--baseline sum.asm --fail-on-regression NaN", "write a percentage"),
         ("jobs.jsonl", "jobs.jsonl:2"),
-        ("bad.bin -m consolite", "completes no instruction"),
+        ("bad.bin -m consolite", "completes no instruction (fault "),
     ] {
         folder.davit(&format!("bench {arguments}")).exits(2).tells(message);
     }
