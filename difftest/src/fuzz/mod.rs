@@ -3,7 +3,7 @@
 mod case;
 mod merge;
 mod profiling;
-mod shrink;
+pub(crate) mod shrink;
 mod summary;
 mod worker;
 

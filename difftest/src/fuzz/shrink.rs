@@ -32,6 +32,15 @@ const MOST_CELLS: usize = 32;
 /// A program of this many instructions is not worth a thorough search.
 const FEW: usize = 4;
 
+/// The settings that a job can do without.
+pub(crate) const SETTINGS: [fn(&mut Job) -> &mut Option<u64>; 5] = [
+    |job| &mut job.seed,
+    |job| &mut job.base,
+    |job| &mut job.memory,
+    |job| &mut job.stack,
+    |job| &mut job.steps_per_ms,
+];
+
 /// Gives a smaller specimen that still fails, and the trial in which it does.
 pub(super) fn shrink(specimen: Specimen, trial: Trial, failure: &Failure) -> (Specimen, Trial) {
     let panics = failure.is_panic();
@@ -179,14 +188,7 @@ impl Shrinker {
             self.drop_from_job(run, |job| &mut job.set);
             self.drop_from_job(run, |job| &mut job.events);
         }
-        let settings: [fn(&mut Job) -> &mut Option<u64>; 5] = [
-            |job| &mut job.seed,
-            |job| &mut job.base,
-            |job| &mut job.memory,
-            |job| &mut job.stack,
-            |job| &mut job.steps_per_ms,
-        ];
-        for setting in settings {
+        for setting in SETTINGS {
             if self.specimen.runs.iter_mut().any(|(job, _)| setting(job).is_some()) {
                 self.attempt(|specimen| {
                     specimen.runs.iter_mut().for_each(|(job, _)| *setting(job) = None);
@@ -223,7 +225,7 @@ impl Shrinker {
 }
 
 /// Removes instructions by their place among the instructions. Labels stay, and so move to what follows.
-fn remove_instructions(specimen: &mut Specimen, range: Range<usize>) {
+pub(crate) fn remove_instructions(specimen: &mut Specimen, range: Range<usize>) {
     let mut places = 0..;
     specimen
         .draft
