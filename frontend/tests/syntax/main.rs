@@ -8,6 +8,7 @@ mod fal;
 mod fml;
 mod limits;
 mod loading;
+mod pages;
 mod properties;
 mod shorthand;
 mod source_map;
