@@ -9,6 +9,7 @@ use davit_engine::guest::{Guest, MemoryError};
 use davit_engine::{CodeCache, Engine, Module, Options};
 use davit_frontend::kit::{FileError, Files, Reading, limits};
 use davit_frontend::{LoadError, Loader, Machine, Program, SetupError};
+use davit_ir::{Layout, Space};
 
 use crate::job::{self, Code, Expect, Job, LabelError, Load, ParseJobError};
 use crate::json::excerpt;
@@ -55,6 +56,9 @@ pub enum JobError {
         /// The names that results use.
         known: String,
     },
+    /// Its `cells` are not its program's, from this index on.
+    #[error("in `cells`: entry {0} is not what the program has there; they must be the same, or be left out")]
+    OtherCells(usize),
     /// It reads too much.
     #[error("in `read`: the entries together pass the limit of {MOST_CELLS_READ} cells")]
     ReadLimit,
@@ -164,6 +168,12 @@ pub fn prepare<B: AsRef<[u8]>>(
     job: &Job,
     mut data: impl FnMut(&Path) -> Result<B, FileError>,
 ) -> Result<(), JobError> {
+    if let Some(given) = &job.cells {
+        let own = cells_in(&guest.module().image.bytes, guest.state().layout());
+        if *given != own {
+            return Err(JobError::OtherCells(given.iter().zip(&own).take_while(|(a, b)| a == b).count()));
+        }
+    }
     for load in job.load.iter().flatten() {
         let written = match load {
             Load::Cells { at, cells } => guest.write(*at, cells),
@@ -186,6 +196,13 @@ pub fn prepare<B: AsRef<[u8]>>(
         cells_read += span.len;
     }
     if cells_read > MOST_CELLS_READ { Err(JobError::ReadLimit) } else { Ok(()) }
+}
+
+/// The cells of an image or of a file for `load`, as results show cells.
+pub fn cells_in(bytes: &[u8], layout: &Layout) -> Vec<i64> {
+    let Space { cell, signed, .. } = *layout.space(Layout::MEMORY);
+    let bits = bytes.chunks(cell.bytes()).map(|bytes| bytes.iter().rfold(0, |bits, &byte| bits << 8 | u64::from(byte)));
+    bits.map(|bits| if signed { cell.signed(bits) } else { bits as i64 }).collect()
 }
 
 /// A slip in a register's name is the job's mistake, and must not pass for the program's.

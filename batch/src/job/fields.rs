@@ -26,6 +26,8 @@ pub struct Job {
     pub dialect: Option<Dialect>,
     /// What to run: the JSON field `program`, `source` or `image`.
     pub code: Option<Code>,
+    /// The program's cells as plain numbers, for a reader that knows no image format. They must be those of `code`.
+    pub cells: Option<Vec<i64>>,
     /// The run ends after exactly this many instructions.
     pub max_steps: Option<u64>,
     /// Registers to set before the first instruction, in order.

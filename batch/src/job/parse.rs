@@ -14,13 +14,14 @@ use super::registers::Registers;
 use crate::json::{ByName, Id, Malformed, Members, Whole, reason};
 use crate::meta::Meta;
 
-pub(crate) const FIELDS: [&str; 20] = [
+pub(crate) const FIELDS: [&str; 21] = [
     "id",
     "machine",
     "dialect",
     "program",
     "source",
     "image",
+    "cells",
     "max_steps",
     "set",
     "load",
@@ -207,6 +208,7 @@ fn take<'de, V: Values<'de>>(job: &mut Job, field: &str, values: &mut V) -> Resu
         "id" => job.id = values.value::<Option<Id>>()?.map(|id| id.0),
         "machine" => job.machine = values.value()?,
         "dialect" => job.dialect = values.value::<Option<ByName<_>>>()?.map(|dialect| dialect.0),
+        "cells" => job.cells = values.value::<Option<_>>()?.map(Whole::unwrap_all),
         "max_steps" => job.max_steps = values.whole()?,
         "set" => job.set = values.value::<Option<Registers>>()?.map(|set| labels.adopt(Slot::Registers, set.0)),
         "load" => job.load = values.value::<Option<_>>()?.map(|loads| labels.adopt(Slot::Load, loads)),

@@ -47,7 +47,7 @@ fn write_fields<M: SerializeMap>(job: &Job, map: &mut M) -> Result<(), M::Error>
         Some(Code::Image(bytes)) => map.serialize_entry("image", &format_args!("{}", super::fields::hex(bytes)))?,
         None => {}
     }
-    present_fields!(map, job: max_steps);
+    present_fields!(map, job: cells max_steps);
     if let Some(set) = &job.set {
         map.serialize_entry("set", &RegisterMap(set, &job.labels))?;
     }

@@ -22,11 +22,11 @@ pub(super) enum Kind {
 use Kind::{Flag, Nested, Number, Text, Verbatim, Word};
 
 #[rustfmt::skip]
-const OF_JOB: [(&str, Kind); 20] = [
+const OF_JOB: [(&str, Kind); 21] = [
     ("id", Text), ("machine", Word), ("dialect", Word), ("program", Text), ("source", Verbatim), ("image", Text),
-    ("max_steps", Number), ("set", Nested), ("load", Nested), ("read", Nested), ("digest", Flag), ("events", Nested),
-    ("seed", Number), ("base", Number), ("memory", Number), ("stack", Number), ("steps_per_ms", Number),
-    ("expect", Nested), ("note", Verbatim), ("meta", Nested),
+    ("cells", Nested), ("max_steps", Number), ("set", Nested), ("load", Nested), ("read", Nested), ("digest", Flag),
+    ("events", Nested), ("seed", Number), ("base", Number), ("memory", Number), ("stack", Number),
+    ("steps_per_ms", Number), ("expect", Nested), ("note", Verbatim), ("meta", Nested),
 ];
 
 #[rustfmt::skip]
