@@ -30,11 +30,13 @@
 //! ```
 //!
 //! A [`Batch`] runs [`Job`]s as `davit batch` does, from a stream on all cores or one at a time through a [`Runner`].
-//! A [`Sweep`] runs programs on millions of inputs, and gives columns of numbers.
+//! A [`Sweep`] runs programs on millions of inputs, and gives columns of numbers. [`Fuzz`] finds and shrinks the bugs of
+//! an [`Emulator`] of your own.
 //!
 //! Programs are untrusted: whatever one does is a [`Stop`] or an [`Outcome`], and never harms the host. Results never
 //! depend on the [`Engine`], the threads or the clock.
 
+mod against;
 mod batch;
 mod check;
 mod debug;
@@ -54,6 +56,7 @@ pub use davit_batch::job::{Code, Event, Expect, Job, Load, ParseJobError, Span};
 pub use davit_batch::meta::Meta;
 pub use davit_batch::outcome::{Cells, Outcome, Status};
 pub use davit_batch::sweep::{Format, Score, SweepSummary, Value};
+pub use davit_difftest::against::{Breakdown, BreakdownKind, Emulator, Feature, Finding, Reach, Report, Reproducer};
 pub use davit_difftest::{Divergence, Mismatch, Step, Verdict};
 pub use davit_engine::Engine;
 pub use davit_engine::debug::{Change, Lookahead, Position, Profile, StopPoint, Trace};
@@ -61,6 +64,7 @@ pub use davit_frontend::Dialect;
 pub use davit_frontend::kit::{Location, SourceLine, SourceMap};
 pub use davit_ir::{Fault, Stop};
 
+pub use self::against::Fuzz;
 pub use self::batch::{Batch, Runner, merge};
 pub use self::error::{Error, ErrorKind};
 pub use self::guest::{Guest, Snapshot, Stats};

@@ -10,11 +10,11 @@ use crate::blame::Culprit;
 use crate::compare::Place;
 use crate::subject::Side;
 
-/// The first step after which two engines, or two dialects, differ.
+/// The first step after which two engines, two dialects, or davit and an emulator differ.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Divergence {
-    /// What was compared: `reference` and an engine, or `manual` and `original`.
+    /// What was compared: `reference` and an engine, `emulator` or `log`; or `manual` and `original`.
     pub between: [String; 2],
     /// The step after which they first differ.
     #[serde(flatten)]
@@ -71,7 +71,7 @@ pub struct Step {
 }
 
 /// One part of the state that differs.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Mismatch {
     /// `status`, `steps`, `pc`, `output`, a register, or a cell such as `memory[12]`.
@@ -107,9 +107,12 @@ impl Step {
 }
 
 impl Mismatch {
+    pub(crate) fn of(name: impl Into<String>, values: [String; 2]) -> Mismatch {
+        Mismatch { name: name.into(), values, changed_by: None }
+    }
+
     pub(crate) fn new(place: Place, left: &Side, right: &Side) -> Mismatch {
-        let name = place.name(left.guest.state().layout());
-        Mismatch { name, values: [place.value(left), place.value(right)], changed_by: None }
+        Mismatch::of(place.name(left.guest.state().layout()), [place.value(left), place.value(right)])
     }
 }
 
@@ -128,15 +131,18 @@ impl Divergence {
         rows().try_for_each(|row| {
             let changed = row.changed_by.as_ref().map(|step| format!("changed by {step}")).unwrap_or_default();
             let line = format!("{:name$}  {:left$}  {:right$}  {changed}", row.name, row.values[0], row.values[1]);
-            write!(f, "\n  {}", line.trim_end())
+            write!(f, "\n  {}", Printable(line.trim_end()))
         })
     }
 }
 
 impl fmt::Display for Divergence {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} and {} first differ after {}", self.between[0], self.between[1], self.at)?;
-        if let (Some(line), Some(source)) = (&self.at.line, &self.at.source) {
+        match self.at.step {
+            0 => write!(f, "{} and {} differ before the first step", self.between[0], self.between[1])?,
+            _ => write!(f, "{} and {} first differ after {}", self.between[0], self.between[1], self.at)?,
+        }
+        if let (Some(line), Some(source), 1..) = (&self.at.line, &self.at.source, self.at.step) {
             write!(f, "\n  {}: {}", Printable(line), Printable(source))?;
         }
         writeln!(f)?;

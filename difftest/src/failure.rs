@@ -1,7 +1,5 @@
 //! What running an engine beside the reference interpreter finds.
 
-use davit_ir::Stop;
-
 use crate::compare::Place;
 use crate::subject::{Side, Variation};
 
@@ -37,8 +35,7 @@ impl Failure {
 
     /// The instructions that the reference had run or tried by then. That is less than the limit if it stopped.
     pub fn steps(&self) -> u64 {
-        let guest = &self.reference.guest;
-        guest.state().steps() + u64::from(matches!(guest.stop(), Some(Stop::Fault(_))))
+        self.reference.steps_tried()
     }
 }
 

@@ -3,6 +3,7 @@
 //! A [`Check`] runs each engine beside the reference interpreter, compares the whole state at intervals, and narrows a
 //! difference down to one step. A [`Campaign`] does the same to generated programs, and shrinks those that diverge.
 
+pub mod against;
 mod blame;
 mod check;
 mod compare;

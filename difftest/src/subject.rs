@@ -141,6 +141,11 @@ impl Side {
         }
     }
 
+    /// The instructions that it has completed, and the one that faulted.
+    pub fn steps_tried(&self) -> u64 {
+        self.guest.state().steps() + u64::from(matches!(self.guest.stop(), Some(Stop::Fault(_))))
+    }
+
     /// Takes the events that are due, and so moves to the instruction that will run next.
     pub fn take_events(&mut self) {
         self.guest.take_events(u64::MAX);

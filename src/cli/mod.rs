@@ -1,5 +1,6 @@
 //! The command line: one file or folder for each command, and what they share.
 
+mod against;
 mod asm;
 mod batch;
 mod bench;
@@ -18,6 +19,7 @@ mod fuzz;
 mod internal;
 mod interrupt;
 mod jobs;
+mod log;
 mod merge;
 mod mistakes;
 mod options;
@@ -30,6 +32,7 @@ mod sweep;
 mod system;
 mod text;
 mod values;
+mod vectors;
 mod warnings;
 
 use std::process::ExitCode;
@@ -58,6 +61,7 @@ enum Command {
     Merge(merge::Merge),
     Check(check::Check),
     Fuzz(fuzz::Fuzz),
+    Vectors(vectors::Vectors),
     Bench(bench::Bench),
     Compile(compile::Compile),
     Play(play::Play),
@@ -80,6 +84,7 @@ pub fn main() -> ExitCode {
         Command::Merge(command) => command.execute(),
         Command::Check(command) => command.execute(),
         Command::Fuzz(command) => command.execute(),
+        Command::Vectors(command) => command.execute(),
         Command::Bench(command) => command.execute(),
         Command::Compile(command) => command.execute(),
         Command::Play(command) => command.execute(),

@@ -50,7 +50,8 @@ fn jobs_are_checked_against_their_expectations_too() {
         Folder::with(&[("in/sum.asm", SUM), ("in/jobs.jsonl", &format!("{}\n{}\n", job("ok", 55), job("off", 45)))]);
     let ran =
         folder.davit("check in/jobs.jsonl").exits(1).tells("2 jobs, 64 steps: 0 diverged, 1 with an unmet expect");
-    assert!(ran.stdout.starts_with("off: ") && ran.stdout.ends_with("unmet regs.A: wanted 45, found 55\n"), "{ran:?}");
+    let wanted = "off: it misses its `expect` on the reference interpreter\n  unmet regs.A: wanted 45, found 55\n";
+    assert_eq!(ran.stdout, wanted);
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! The `davit` command, as a user or a script meets it.
 
+#[cfg(unix)]
+mod against;
 mod asm;
 mod batch;
 mod bench;
@@ -11,6 +13,7 @@ mod examples;
 mod fallback;
 mod jobs;
 mod layering;
+mod log;
 #[cfg(unix)]
 mod pipes;
 mod programs;
@@ -23,6 +26,7 @@ mod shell;
 mod signals;
 mod sparing;
 mod sweep;
+mod vectors;
 mod watching;
 
 use std::fs;

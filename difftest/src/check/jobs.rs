@@ -10,6 +10,7 @@ use davit_batch::job::{self, Job};
 use davit_batch::setup::Workspace;
 
 use super::{Check, Verdict};
+use crate::against::Session;
 use crate::subject::Subject;
 
 /// The most neighbouring jobs that share a code cache. Locating a divergence replays those before it.
@@ -25,7 +26,7 @@ pub struct Tally {
     pub jobs: u64,
     /// The steps that they took.
     pub steps: u64,
-    /// Those that diverged.
+    /// Those that diverged, or that an emulator broke down on.
     pub diverged: u64,
     /// Those that had an `expect` to hold.
     pub expecting: u64,
@@ -45,7 +46,7 @@ impl Tally {
     pub fn add(&mut self, verdict: &Verdict) {
         self.jobs += 1;
         self.steps += verdict.steps;
-        self.diverged += u64::from(verdict.divergence.is_some());
+        self.diverged += u64::from(verdict.divergence.is_some() || verdict.breakdown.is_some());
         self.expecting += u64::from(verdict.has_expect);
         self.unmet += u64::from(!verdict.unmet.is_empty());
         self.errors += u64::from(verdict.error.is_some());
@@ -64,17 +65,15 @@ impl Check {
     /// Checks the job on each line, and gives the verdicts in order. Jobs take the `defaults` that they lack.
     pub fn lines(
         &self,
-        mut lines: Lines<'_>,
+        lines: Lines<'_>,
         defaults: &Job,
         workspace: &Workspace,
         threads: NonZero<usize>,
     ) -> impl Iterator<Item = io::Result<Verdict>> {
-        let next_verdicts = move || match buffered_groups(&mut lines, defaults).as_slice() {
-            [] if lines.at_end() => None,
-            [] => Some(lines.fill().err().into_iter().map(Err).collect()),
-            groups => Some(self.groups(groups, workspace, threads).into_iter().map(Ok).collect::<Vec<_>>()),
-        };
-        std::iter::from_fn(next_verdicts).flatten()
+        batches(lines, defaults).flat_map(move |groups| match groups {
+            Ok(groups) => self.groups(&groups, workspace, threads).into_iter().map(Ok).collect(),
+            Err(error) => vec![Err(error)],
+        })
     }
 
     fn groups(&self, groups: &[Group], workspace: &Workspace, threads: NonZero<usize>) -> Vec<Verdict> {
@@ -99,6 +98,40 @@ impl Check {
             Err(error) => jobs.iter().map(|job| Verdict::error(job, &error)).collect(),
         }
     }
+}
+
+impl Session<'_> {
+    /// The same as [`Check::lines`] for an emulator, until that is given up.
+    pub fn lines(
+        &mut self,
+        lines: Lines<'_>,
+        defaults: &Job,
+        workspace: &Workspace,
+    ) -> impl Iterator<Item = io::Result<Verdict>> {
+        let entries = batches(lines, defaults).flat_map(|groups| match groups {
+            Ok(groups) => groups.into_iter().flat_map(one_by_one).map(Ok).collect(),
+            Err(error) => vec![Err(error)],
+        });
+        entries.map_while(|entry| {
+            let verdict = |job: Result<Job, Box<Verdict>>, it: &mut Self| {
+                job.map_or_else(|bad| *bad, |job| it.job(&job, workspace))
+            };
+            (!self.has_given_up()).then(|| entry.map(|job| verdict(job, self)))
+        })
+    }
+}
+
+fn one_by_one(group: Group) -> Vec<Result<Job, Box<Verdict>>> {
+    group.map_or_else(|verdict| vec![Err(verdict)], |jobs| jobs.into_iter().map(Ok).collect())
+}
+
+/// The jobs that can be had without waiting, again and again.
+fn batches(mut lines: Lines<'_>, defaults: &Job) -> impl Iterator<Item = io::Result<Vec<Group>>> {
+    std::iter::from_fn(move || match buffered_groups(&mut lines, defaults) {
+        groups if !groups.is_empty() => Some(Ok(groups)),
+        _ if lines.at_end() => None,
+        _ => Some(lines.fill().map(|_| Vec::new())),
+    })
 }
 
 fn buffered_groups(lines: &mut Lines<'_>, defaults: &Job) -> Vec<Group> {

@@ -9,6 +9,7 @@ use davit_batch::outcome::{Outcome, Status};
 use davit_batch::report;
 use serde::Serialize;
 
+use crate::against::{self, Breakdown, Reproducer};
 use crate::divergence::Divergence;
 
 /// What checking found of one job. It prints as a report for people, and serialises as `check --json` writes it.
@@ -32,9 +33,24 @@ pub struct Verdict {
     /// Each way in which the result is not what the job's `expect` says.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub unmet: Vec<String>,
-    /// The first difference between the engines or the dialects.
+    /// The first difference between the engines, between the dialects, or from an emulator.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub divergence: Option<Divergence>,
+    /// Why an emulator gave no usable answer.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub breakdown: Option<Breakdown>,
+    /// The fields that an emulator answered with, and so were compared. A register is `regs.NAME`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub compared: Option<Vec<String>>,
+    /// The step up to which an emulator was compared after each one, if some later ones were passed over.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub every_step: Option<u64>,
+    /// A small case in which the emulator has the same bug.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub shrunk: Option<Reproducer>,
+    /// The id of an earlier job in which it had the same bug. That one has the small case.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub same_as: Option<String>,
     /// Whether the job expected anything, without which `unmet` cannot but be empty.
     #[serde(skip)]
     pub(super) has_expect: bool,
@@ -59,6 +75,11 @@ impl Verdict {
             error: outcome.error.clone(),
             unmet: Vec::new(),
             divergence: None,
+            breakdown: None,
+            compared: None,
+            every_step: None,
+            shrunk: None,
+            same_as: None,
             has_expect: job.expect.as_deref().is_some_and(|expect| *expect != Expect::default()),
             meta: outcome.meta.clone(),
         };
@@ -66,7 +87,7 @@ impl Verdict {
         verdict
     }
 
-    pub(super) fn error(job: &Job, error: &dyn fmt::Display) -> Verdict {
+    pub(crate) fn error(job: &Job, error: &dyn fmt::Display) -> Verdict {
         Verdict::new(job, &report::failure(job, error.to_string()))
     }
 
@@ -77,7 +98,7 @@ impl Verdict {
 
     /// Whether there is any point in trying another engine.
     pub(super) fn is_open(&self) -> bool {
-        self.error.is_none() && self.divergence.is_none()
+        self.error.is_none() && self.divergence.is_none() && self.breakdown.is_none()
     }
 }
 
@@ -86,20 +107,30 @@ impl fmt::Display for Verdict {
         if !self.id.is_empty() {
             write!(f, "{}: ", Printable(&self.id))?;
         }
-        match (&self.error, &self.divergence, self.status) {
+        match (&self.error, &self.divergence, &self.breakdown, self.status) {
             (Some(error), ..) => write!(f, "error: {error}")?,
-            (_, Some(divergence), _) => write!(f, "{divergence}")?,
+            (_, Some(divergence), ..) => write!(f, "{divergence}")?,
+            (_, _, Some(breakdown), _) => write!(f, "{breakdown}")?,
+            _ if !self.unmet.is_empty() => write!(f, "it misses its `expect` on the reference interpreter")?,
             (.., Status::Limit) => write!(f, "no divergence up to the limit of {} steps", self.steps)?,
             (.., Status::Fault) => write!(f, "no divergence in the {} steps up to its fault", self.steps)?,
             _ => write!(f, "no divergence in the {} steps up to its halt", self.steps)?,
         }
-        if self.is_open() && self.native_steps > 0 {
+        if self.passed() && self.native_steps > 0 {
             write!(
                 f,
                 ", {:.1}% of them also run as native code",
                 100.0 * self.native_steps as f64 / self.steps as f64
             )?;
         }
-        self.unmet.iter().try_for_each(|unmet| write!(f, "\n  unmet {}", Printable(unmet)))
+        self.unmet.iter().try_for_each(|unmet| write!(f, "\n  unmet {}", Printable(unmet)))?;
+        if let Some(compared) = self.compared.as_ref().filter(|_| self.passed()) {
+            write!(f, ", in {}", against::fields(compared))?;
+        }
+        if let Some(step) = self.every_step.filter(|_| self.breakdown.is_none()) {
+            let gap = if self.passed() { "  " } else { "\n" };
+            write!(f, "\n{gap}After step {step}, only some steps were compared; `--every-step` goes further.")?;
+        }
+        self.shrunk.iter().try_for_each(|shrunk| write!(f, "\n\nShrunk, {shrunk}"))
     }
 }

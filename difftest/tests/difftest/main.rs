@@ -1,5 +1,6 @@
 //! The engines against known values and against each other, and the harness against planted bugs.
 
+mod against;
 mod arithmetic;
 mod checking;
 mod code_changes;

@@ -3,6 +3,7 @@
 mod gif;
 mod observers;
 mod profile;
+pub mod record;
 pub mod screenshot;
 pub mod session;
 pub mod summary;

@@ -20,6 +20,9 @@ pub struct ObserverOptions {
     /// Print a line for each instruction with what it changed, on standard error or to FILE
     #[arg(long, value_name = "FILE", num_args = 0..=1, require_equals = true, help_heading = "Watching")]
     trace: Option<Option<PathBuf>>,
+    /// Write the trace as text for people, or as a JSON object for each step [default: text]
+    #[arg(long, value_name = "FORMAT", requires = "trace", help_heading = "Watching")]
+    trace_format: Option<trace::Format>,
     /// Print exact step counts by label and by source line, on standard error or to FILE
     #[arg(long, value_name = "FILE", num_args = 0..=1, require_equals = true, help_heading = "Watching")]
     profile: Option<Option<PathBuf>>,
@@ -91,7 +94,10 @@ impl Observers<'_> {
         let until = self.recorder.as_ref().map_or(limit, |recorder| recorder.next_due().min(limit));
         let stop = match &mut self.trace {
             None => guest.advance(until),
-            Some(report) => report.write(|file| trace::advance(guest, until, file))?,
+            Some(report) => report.write(|file| match self.options.trace_format {
+                Some(trace::Format::Jsonl) => trace::advance_in_json(guest, until, file),
+                Some(trace::Format::Text) | None => trace::advance(guest, until, file),
+            })?,
         };
         if let Some(recorder) = &mut self.recorder {
             recorder.capture(guest)?;

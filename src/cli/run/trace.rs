@@ -4,11 +4,30 @@ use std::io::{self, Write};
 
 use davit::{Guest, Stop, Trace};
 
+use super::record::Recorder;
 use super::summary;
 use crate::cli::{changes, interrupt};
 
 /// The lines that are written before the caller may look up.
 const LINES_AT_ONCE: usize = 1024;
+
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+pub enum Format {
+    Text,
+    Jsonl,
+}
+
+/// Does what [`Guest::advance`] does, and writes a line of JSON for each step.
+pub fn advance_in_json(guest: &mut Guest, limit: u64, file: &mut dyn Write) -> io::Result<Stop> {
+    let mut recorder = Recorder::new(guest);
+    for _ in 0..LINES_AT_ONCE {
+        if guest.final_stop(limit).is_some() || interrupt::is_told_to_end() {
+            break;
+        }
+        writeln!(file, "{}", recorder.step(guest))?;
+    }
+    Ok(guest.final_stop(limit).unwrap_or(Stop::Slice))
+}
 
 /// Does what [`Guest::advance`] does, and writes a line for each instruction and each interrupt.
 pub fn advance(guest: &mut Guest, limit: u64, file: &mut dyn Write) -> io::Result<Stop> {

@@ -1,0 +1,299 @@
+//! Making a case that an emulator gets wrong as small as it will go.
+//!
+//! First the last few steps are tried alone, from the state that led up to them. Then delta debugging takes out
+//! instructions, inputs and settings. A candidate must show the same bug, or the result would be the easiest one.
+
+use std::collections::HashSet;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use davit_batch::job::Job;
+use davit_ir::{Layout, Role, State};
+
+use super::case::Case;
+use super::cases::{admitted, patching_loop};
+use super::locate::{Effort, Failure, MOST_VISITS, Prober, Symptom, visit};
+use super::machines::probes;
+use super::reference::{Results, Visits};
+use super::selection::Selection;
+use super::signature::{Circumstance, Signature};
+use crate::fuzz::shrink::{SETTINGS, remove_instructions};
+use crate::generate::draft::Draft;
+use crate::generate::{Item, Overlay, Specimen};
+
+/// The most work to spend, in steps. Not a time, so that a case always shrinks the same way.
+const MOST_WORK: u64 = 20_000_000;
+
+/// What a question counts as besides its steps, and what one counts as that the emulator breaks down on.
+const WORK_OF_A_PROBE: u64 = 2000;
+const WORK_OF_A_RESTART: u64 = MOST_WORK / 100;
+const WORK_OF_A_TIMEOUT: u64 = MOST_WORK / 2 + 1;
+
+/// How many steps up to the failure are tried alone.
+const LEADS: [u64; 6] = [1, 2, 3, 4, 6, 8];
+
+/// Of the steps of a candidate that could show the bug, this many are compared at each end of the run.
+const SUSPECTS: usize = 3;
+
+/// Up to this many instructions, every pair is tried: a push and its pop can only go together.
+const MOST_FOR_PAIRS: usize = 20;
+
+/// The most cells of memory that are carried over to the last steps.
+const MOST_CELLS: usize = 1 << 16;
+
+/// How many programs that only change their code are tried, how, and the size that is good enough for one.
+const PATCHING_LOOPS: u64 = 24;
+const EVERY_STEP: Effort = Effort { every_step: 32, for_new_code: 0, for_gaps: 0 };
+const SMALLEST_PATCHING: usize = 5;
+
+pub(super) struct Shrinker<'a, 'b> {
+    pub prober: &'a mut Prober<'b>,
+    pub selection: &'a Selection,
+    pub interrupt: &'a AtomicBool,
+    pub specimen: Specimen,
+    pub case: Case,
+    pub failure: Failure,
+    pub signature: Signature,
+    pub work: u64,
+}
+
+impl Shrinker<'_, '_> {
+    pub fn shrink(&mut self) {
+        self.reduce();
+        if self.signature.circumstance == Circumstance::ChangedCode && self.size_in_instructions() > SMALLEST_PATCHING {
+            self.start_afresh();
+        }
+    }
+
+    fn size_in_instructions(&self) -> usize {
+        self.specimen.instructions() + instructions_outside(&self.case)
+    }
+
+    /// Code that changes has a history which often cannot be cut. But any stale fetch will do, so this looks for one in
+    /// programs that do nothing else.
+    fn start_afresh(&mut self) {
+        let (machine, job) = (self.case.machine(), self.case.job().clone());
+        let dialect = job.dialect.unwrap_or_default();
+        for seed in 0..PATCHING_LOOPS {
+            let mut specimen = patching_loop(machine, dialect, seed);
+            specimen.runs[0].0.id.clone_from(&job.id);
+            let Some(case) = admitted(&specimen, EVERY_STEP.every_step, self.selection, job.cells.is_some()) else {
+                continue;
+            };
+            let Some(failure) = self.prober.compare(&case, dialect, EVERY_STEP).failure else { continue };
+            if failure.symptom.breakdown().is_some() {
+                return;
+            }
+            let signature = Signature::new(&case, visit(&case, failure.limit).as_ref(), &failure);
+            let (case, size, selection) = (case.cut(failure.limit), self.size_in_instructions(), self.selection);
+            let mut fresh = Shrinker {
+                prober: self.prober,
+                selection,
+                interrupt: self.interrupt,
+                specimen,
+                case,
+                failure,
+                signature,
+                work: self.work,
+            };
+            fresh.reduce();
+            self.work = fresh.work;
+            if fresh.signature.circumstance == Circumstance::ChangedCode && fresh.size_in_instructions() < size {
+                (self.specimen, self.case) = (fresh.specimen, fresh.case);
+                (self.failure, self.signature) = (fresh.failure, fresh.signature);
+            }
+            if self.size_in_instructions() <= SMALLEST_PATCHING {
+                return;
+            }
+        }
+    }
+
+    fn reduce(&mut self) {
+        for lead in LEADS {
+            if lead < self.failure.limit.max(2) && self.last_steps(lead).is_some_and(|it| self.attempt(it, 0)) {
+                break;
+            }
+        }
+        loop {
+            let before = size(&self.specimen);
+            self.drop_runs(Specimen::instructions, remove_instructions);
+            self.drop_runs(|it| it.runs[0].1.len(), |it, range| drop(it.runs[0].1.drain(range)));
+            self.drop_from_job(|job| &mut job.set);
+            self.drop_from_job(|job| &mut job.events);
+            self.drop_settings();
+            if size(&self.specimen) == before && !self.drop_a_pair() {
+                return self.clear_ignored_bits();
+            }
+        }
+    }
+
+    fn clear_ignored_bits(&mut self) {
+        for index in 0..self.specimen.draft.items.len() {
+            if let Item::Bytes(bytes, links) = &self.specimen.draft.items[index]
+                && let Some(plain) = probes(self.specimen.machine).canonical(bytes).filter(|plain| plain != bytes)
+            {
+                let item = Item::Bytes(plain, links.clone());
+                self.change(|specimen| specimen.draft.items[index] = item);
+            }
+        }
+    }
+
+    /// Keeps `candidate` if it shows the bug, having run no more than `most_outside` instructions outside its image.
+    fn attempt(&mut self, mut candidate: Specimen, most_outside: usize) -> bool {
+        if self.work > MOST_WORK || self.interrupt.load(Relaxed) {
+            return false;
+        }
+        // Taking instructions out can also make the way to the bug longer.
+        let longest = self.failure.limit.min(self.case.len) + 16;
+        candidate.runs[0].0.max_steps = None;
+        self.work += longest + candidate.draft.len();
+        let with_cells = self.case.job().cells.is_some();
+        let Some(case) = admitted(&candidate, longest, self.selection, with_cells) else { return false };
+        let Some((failure, signature)) = self.same_bug(&case) else { return false };
+        let case = case.cut(failure.limit);
+        if instructions_outside(&case) > most_outside {
+            return false;
+        }
+        (self.specimen, self.case) = (candidate, case);
+        (self.failure, self.signature) = (failure, signature);
+        true
+    }
+
+    fn same_bug(&mut self, case: &Case) -> Option<(Failure, Signature)> {
+        if self.failure.limit == 0 {
+            let failure = Failure { limit: 0, symptom: self.probe(case, &mut Results::of(case), 0)? };
+            let signature = Signature::new(case, None, &failure);
+            return signature.is_case_of(&self.signature).then_some((failure, signature));
+        }
+        let visits = Visits::after(case, case.len.saturating_sub(MOST_VISITS as u64));
+        let mut suspects: Vec<_> = visits.filter(|visit| self.signature.could_show_at(visit)).collect();
+        if suspects.len() > 2 * SUSPECTS {
+            suspects.drain(SUSPECTS..suspects.len() - SUSPECTS);
+        }
+        let mut results = Results::of(case);
+        let (visit, symptom) =
+            suspects.into_iter().find_map(|it| Some(it.clone()).zip(self.probe(case, &mut results, it.step)))?;
+        let mut failure = Failure { limit: visit.step, symptom };
+        if visit.step > 1 && self.probe(case, &mut results, visit.step - 1).is_some() {
+            return None;
+        }
+        self.prober.look_before_start(case, &mut failure);
+        let signature = Signature::new(case, Some(&visit), &failure);
+        // An emulator that ignores `load` and tells nothing of memory would give other values for that reason alone.
+        let values = |failure: &Failure, case| failure.symptom.fields(case)[0].1.map(|it| it.values.clone());
+        let is_misled = case.job().load.is_some()
+            && self.case.job().load.is_none()
+            && !self.prober.names.compared.contains("memory_crc32")
+            && values(&failure, case) != values(&self.failure, &self.case);
+        (signature.is_case_of(&self.signature) && !is_misled).then_some((failure, signature))
+    }
+
+    fn probe(&mut self, case: &Case, results: &mut Results<'_>, limit: u64) -> Option<Symptom> {
+        let symptom = self.prober.probe(case, results, limit);
+        self.work += match &symptom {
+            Some(symptom) if symptom.is_slow() => WORK_OF_A_TIMEOUT,
+            Some(Symptom::Breakdown(_)) => WORK_OF_A_RESTART,
+            _ => WORK_OF_A_PROBE + limit,
+        };
+        symptom
+    }
+
+    fn change(&mut self, change: impl FnOnce(&mut Specimen)) -> bool {
+        let mut candidate = self.specimen.clone();
+        change(&mut candidate);
+        let removed = self.specimen.instructions() - candidate.instructions();
+        self.attempt(candidate, instructions_outside(&self.case) + removed.saturating_sub(1))
+    }
+
+    /// The instructions of the last `lead` steps in a line, and a job that starts with the state before them.
+    fn last_steps(&self, lead: u64) -> Option<Specimen> {
+        let (machine, mut side) = (self.case.machine(), self.case.start());
+        let (last, unit) = (self.failure.limit.min(self.case.len), self.specimen.draft.unit);
+        side.run_to(last.checked_sub(lead)?);
+        side.take_events();
+        let start = side.guest.state().clone();
+        let stack: Vec<_> = start.stack().into_iter().flatten().collect();
+        let top = &stack[stack.len().saturating_sub(1 + lead as usize)..];
+        let mut code: Vec<_> = top.iter().filter_map(|&entry| probes(machine).push(entry)).collect();
+        let pushed = code.iter().map(|bytes| (bytes.len() / unit) as u64).sum();
+        for step in last - lead + 1..=last {
+            side.take_events();
+            let (state, pc) = (side.guest.state(), side.guest.state().pc());
+            let bytes = pc as usize * unit..side.guest.instruction(pc)?.1 as usize * unit;
+            code.push(state.space(probes(machine).code()).get(bytes)?.to_vec());
+            side.run_to(step);
+        }
+
+        let mut job = self.specimen.runs[0].0.clone();
+        // Where a program can start anywhere it stays put, and so overwrites no data.
+        let can_stay = machine.syntax().highest_base().is_some();
+        job.base = start.pc().checked_sub(pushed).filter(|&base| can_stay && base > 0);
+        job.set = Some(settable_registers(&start, &self.case));
+        job.events = None;
+        let items = code.into_iter().map(|bytes| Item::Bytes(bytes, Vec::new())).collect();
+        let draft = Draft { base: job.base.unwrap_or(0), unit, items };
+        let is_in_memory = probes(machine).code() == Layout::MEMORY;
+        let taken = if is_in_memory { draft.base..draft.base + draft.len() } else { 0..0 };
+        let cells = (0..start.layout().memory_len).map(|at| (at as u64, start.cell(Layout::MEMORY, at)));
+        let cells = cells.filter(|(at, cell)| *cell != 0 && !taken.contains(at)).take(MOST_CELLS);
+        let overlays = cells.map(|(at, cell)| Overlay { at: (at as i64).into(), cells: vec![cell] }).collect();
+        Some(Specimen { machine, draft, runs: vec![(job, overlays)] })
+    }
+
+    /// Takes ever shorter runs of entries out of a list.
+    fn drop_runs(&mut self, len: impl Fn(&Specimen) -> usize, remove: impl Fn(&mut Specimen, std::ops::Range<usize>)) {
+        let mut size = len(&self.specimen);
+        while size > 0 && self.work <= MOST_WORK {
+            let mut end = len(&self.specimen);
+            while end >= size && self.work <= MOST_WORK {
+                let is_gone = self.change(|specimen| remove(specimen, end - size..end));
+                // Short runs are tried at every place, since a statement can start anywhere.
+                end -= if is_gone || size > 3 { size } else { 1 };
+            }
+            size = if size > 3 { (size / 2).max(3) } else { size - 1 };
+        }
+    }
+
+    fn drop_from_job<T>(&mut self, list: fn(&mut Job) -> &mut Option<Vec<T>>) {
+        let len = |specimen: &Specimen| list(&mut specimen.runs[0].0.clone()).as_ref().map_or(0, Vec::len);
+        self.drop_runs(len, |specimen, range| drop(list(&mut specimen.runs[0].0).get_or_insert_default().drain(range)));
+    }
+
+    fn drop_settings(&mut self) {
+        for setting in SETTINGS {
+            if setting(&mut self.specimen.runs[0].0).is_some() {
+                self.change(|specimen| *setting(&mut specimen.runs[0].0) = None);
+            }
+        }
+    }
+
+    fn drop_a_pair(&mut self) -> bool {
+        let len = self.specimen.instructions();
+        let mut pairs = (0..len).flat_map(|second| (0..second.saturating_sub(1)).map(move |first| [second, first]));
+        let remove =
+            |it: &mut Specimen, pair: [usize; 2]| pair.into_iter().for_each(|at| remove_instructions(it, at..at + 1));
+        len <= MOST_FOR_PAIRS && pairs.any(|pair| self.change(|specimen| remove(specimen, pair)))
+    }
+}
+
+/// The addresses outside its image at which a case runs something. Code in a `load` makes no program smaller.
+pub(super) fn instructions_outside(case: &Case) -> usize {
+    let image = case.machine().hardware().addresses(&case.program().image);
+    let addresses = Visits::after(case, 0).take(MOST_VISITS).map(|visit| visit.pc);
+    addresses.filter(|pc| !image.contains(pc)).collect::<HashSet<_>>().len()
+}
+
+/// How many things there are to take out.
+fn size(specimen: &Specimen) -> usize {
+    let (mut job, overlays) = specimen.runs[0].clone();
+    let settings = SETTINGS.iter().filter(|setting| setting(&mut job).is_some()).count();
+    let inputs = job.set.map_or(0, |set| set.len()) + job.events.map_or(0, |events| events.len());
+    specimen.instructions() + overlays.len() + inputs + settings
+}
+
+/// The registers of `state` that are not 0, and that a job can set.
+fn settable_registers(state: &State, case: &Case) -> Vec<(String, i64)> {
+    let (layout, mut scratch) = (state.layout(), state.clone());
+    let shown = layout.regs().filter(|&reg| layout.register(reg).role != Role::Hidden && state.reg(reg) != 0);
+    let entries = shown.map(|reg| (layout.register(reg).name.to_owned(), state.reg(reg)));
+    entries.filter(|(name, value)| case.machine().hardware().set_register(&mut scratch, name, *value).is_ok()).collect()
+}
