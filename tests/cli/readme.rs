@@ -21,7 +21,9 @@ fn text(path: impl AsRef<Path>) -> String {
 #[test]
 fn the_commands_of_the_readme_succeed() {
     let folder = Folder::with(&[]);
-    files(Path::new("examples")).iter().for_each(|path| folder.write(path.to_str().unwrap(), text(path)));
+    for path in files(Path::new("examples")) {
+        folder.write(path.to_str().unwrap(), fs::read(Path::new(ROOT).join(&path)).unwrap());
+    }
     let readme = text("README.md");
     let blocks = readme.split("```sh\n").skip(1).map(|rest| rest.split_once("```").unwrap().0);
     let mut ran = 0;
