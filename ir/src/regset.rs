@@ -5,7 +5,7 @@ use std::ops::{BitAnd, BitOr, BitOrAssign, Sub};
 use crate::{MAX_REGISTERS, Reg};
 
 /// A set of registers.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub struct RegSet(u64);
 
 const _: () = assert!(MAX_REGISTERS <= u64::BITS as usize);

@@ -1,7 +1,11 @@
 //! Rows as bytes.
 
+use super::decimal::{self, MAX_LEN, NumberWriter};
 use super::value::Value;
 use crate::table::{Delimiter, push_text};
+
+/// Rows of numbers are gathered until they have so many bytes.
+const STAGED_BYTES: usize = 4096;
 
 /// How a sweep's rows are written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -52,6 +56,35 @@ impl Encoding {
             self.write_row(|column| &names[column], &mut out);
         }
         out
+    }
+
+    /// Writes the `shown` cells of each row.
+    pub(super) fn write_rows<'v>(&self, rows: impl Iterator<Item = &'v [Value]>, shown: &[usize], out: &mut Vec<u8>) {
+        let Encoding::Table(delimiter, _) = *self else {
+            return rows.for_each(|row| self.write_row(|column| &row[shown[column]], out));
+        };
+        // Most rows have only numbers, which are written into room that is there already.
+        let end = |column: usize| if column + 1 < shown.len() { delimiter.byte() } else { b'\n' };
+        let mut writers: Vec<_> =
+            (0..shown.len()).map(|column| (shown[column], NumberWriter::new(end(column)))).collect();
+        let mut staged = vec![0; STAGED_BYTES + shown.len() * MAX_LEN];
+        let mut len = 0;
+        for row in rows {
+            let start = len;
+            for (slot, writer) in &mut writers {
+                let (&Value::Integer(number), Some(room)) = (&row[*slot], staged[len..].first_chunk_mut()) else {
+                    out.extend_from_slice(&staged[..start]);
+                    self.write_row(|column| &row[shown[column]], out);
+                    len = 0;
+                    break;
+                };
+                len += writer.write(number, room);
+            }
+            if len >= STAGED_BYTES {
+                out.extend_from_slice(&staged[..std::mem::take(&mut len)]);
+            }
+        }
+        out.extend_from_slice(&staged[..len]);
     }
 
     #[inline]
@@ -124,21 +157,12 @@ fn write_json(value: &Value, out: &mut Vec<u8>) {
     }
 }
 
-/// Most numbers have few digits. Those are gathered in a word and stored at once, with no call to copy them.
 #[inline]
 fn write_integer(number: i64, out: &mut Vec<u8>) {
-    if !(0..100_000_000).contains(&number) {
-        return out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
-    }
-    // Each step halves the fields of the word: two of four digits, four of two, and eight of one.
-    let fours = (number as u64 / 10_000) | ((number as u64 % 10_000) << 32);
-    let high = ((fours * 10_486) >> 20) & 0x7f_0000_007f;
-    let twos = high | ((fours - 100 * high) << 16);
-    let high = ((twos * 103) >> 10) & 0x000f_000f_000f_000f;
-    let digits = high | ((twos - 10 * high) << 8);
-    let zeros = (digits.trailing_zeros() / 8).min(7) as usize;
-    out.extend_from_slice(&((digits | 0x3030_3030_3030_3030) >> (8 * zeros)).to_le_bytes());
-    out.truncate(out.len() - zeros);
+    let start = out.len();
+    out.extend_from_slice(&[0; MAX_LEN]);
+    let len = decimal::write_any(number, out.last_chunk_mut().expect("there is room"));
+    out.truncate(start + len);
 }
 
 #[cfg(test)]
@@ -148,11 +172,36 @@ mod tests {
     #[test]
     fn integers_are_written_as_the_standard_library_writes_them() {
         let edges = (0..19).flat_map(|power| [-1, 0, 1].map(|offset| 10i64.pow(power) + offset));
+        let edges = edges.flat_map(|edge| [edge, -edge]);
+        let mut writer = NumberWriter::new(b',');
         // Every value of each half of the eight digits.
-        for number in (0..10_000).flat_map(|half| [half, half * 10_001]).chain(edges).chain([i64::MIN, -7]) {
+        for number in (0..10_000).flat_map(|half| [half, half * 10_001]).chain(edges).chain([i64::MIN, i64::MAX]) {
             let mut out = b"x".to_vec();
             write_integer(number, &mut out);
             assert_eq!(out, format!("x{number}").as_bytes());
+            let mut room = [0; MAX_LEN];
+            let len = writer.write(number, &mut room);
+            assert_eq!(&room[..len], format!("{number},").as_bytes());
+        }
+    }
+
+    #[test]
+    fn many_rows_are_written_as_each_would_be_alone() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut cell = |_| match rng.u8(..40) {
+            0 => Value::Empty,
+            1 => Value::text("a,b"),
+            2..20 => Value::Integer(rng.i64(-1..2)),
+            _ => Value::Integer(rng.i64(..) >> rng.u32(..64)),
+        };
+        let cells: Vec<Value> = (0..9000).map(&mut cell).collect();
+        let numbers = vec![Value::Integer(i64::MIN); 9000];
+        for (cells, shown) in [(&cells, &[2, 0][..]), (&cells, &[1]), (&numbers, &[0, 1, 2])] {
+            let encoding = Encoding::Table(Delimiter::Tab, shown.len());
+            let (mut together, mut alone) = (Vec::new(), Vec::new());
+            encoding.write_rows(cells.chunks(3), shown, &mut together);
+            cells.chunks(3).for_each(|row| encoding.write_row(|column| &row[shown[column]], &mut alone));
+            assert_eq!(together, alone);
         }
     }
 

@@ -39,11 +39,13 @@ impl Grid {
                 continue;
             }
             let (mut index, mut left) = (points.start / period % (last + 1), period - points.start % period);
+            let mut value = values.at(index) as u64;
             for cell in cells {
-                *cell = values.at(index) as u64;
+                *cell = value;
                 left -= 1;
                 if left == 0 {
                     (index, left) = (if index == last { 0 } else { index + 1 }, period);
+                    value = values.at(index) as u64;
                 }
             }
             period *= last + 1;

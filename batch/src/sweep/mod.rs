@@ -9,6 +9,7 @@ mod axis;
 mod columns;
 mod condition;
 mod counts;
+mod decimal;
 mod encoding;
 mod error;
 mod grid;

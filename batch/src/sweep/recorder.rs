@@ -3,8 +3,8 @@
 use std::ops::ControlFlow;
 
 use davit_engine::guest::Guest;
-use davit_engine::lanes::{Lane, Results};
-use davit_ir::{Layout, Reg, Stop, Ty};
+use davit_engine::lanes::{LANES, Leavers, Results};
+use davit_ir::{Layout, State, Stop, Ty};
 use serde::Serialize;
 
 use super::columns::{Detail, Field};
@@ -16,57 +16,6 @@ use crate::json::latin1;
 use crate::outcome::{Outcome, Status};
 use crate::report::{self, Output};
 use crate::runner::DEFAULT_MAX_STEPS;
-
-/// What a lane and a guest can both tell.
-trait Ended {
-    fn steps(&self) -> u64;
-    fn pc(&self) -> u64;
-    fn reg(&self, reg: Reg) -> u64;
-    fn cell(&self, index: usize) -> Option<u64>;
-}
-
-impl Ended for Lane<'_> {
-    #[inline]
-    fn steps(&self) -> u64 {
-        Lane::steps(self)
-    }
-
-    #[inline]
-    fn pc(&self) -> u64 {
-        Lane::pc(self)
-    }
-
-    #[inline]
-    fn reg(&self, reg: Reg) -> u64 {
-        Lane::reg(self, reg)
-    }
-
-    #[inline]
-    fn cell(&self, index: usize) -> Option<u64> {
-        Some(Lane::cell(self, index))
-    }
-}
-
-impl Ended for Guest {
-    fn steps(&self) -> u64 {
-        self.state().steps()
-    }
-
-    fn pc(&self) -> u64 {
-        self.state().pc()
-    }
-
-    fn reg(&self, reg: Reg) -> u64 {
-        self.state().header().regs[reg.index()]
-    }
-
-    /// An input may have a smaller memory of its own.
-    fn cell(&self, index: usize) -> Option<u64> {
-        let (state, layout) = (self.state(), self.state().layout());
-        let mask = layout.space(Layout::MEMORY).cell.mask();
-        (index < layout.memory_len).then(|| state.cell(Layout::MEMORY, index) as u64 & mask)
-    }
-}
 
 /// Where a run's result goes, and which job it is of.
 #[derive(Clone, Copy, Debug)]
@@ -104,7 +53,7 @@ impl Recorder<'_> {
             }
             Results::go_on(self)?;
         };
-        self.record(seat, guest, stop, output.bytes());
+        self.record(seat, guest.state(), stop, output.bytes());
         if self.is_detailed {
             self.record_details(seat, &report::outcome(guest, job, stop, output));
         }
@@ -123,33 +72,38 @@ impl Recorder<'_> {
         self.record_details(seat, &report::failure(&self.jobs[seat.job as usize], message));
     }
 
-    #[inline]
-    fn record(&mut self, seat: Seat, ended: &impl Ended, stop: Stop, output: &[u8]) {
-        let (status, count) = match stop {
-            Stop::Halted(_) => (Status::Halted, &mut self.summary.halted),
-            Stop::Fault(_) => (Status::Fault, &mut self.summary.faulted),
-            _ => (Status::Limit, &mut self.summary.limited),
-        };
-        *count += 1;
-        let steps = ended.steps();
-        self.summary.jobs += 1;
-        self.summary.steps = self.summary.steps.saturating_add(steps);
-        let number = |bits, signed: Option<Ty>| Value::Integer(signed.map_or(bits as i64, |ty| ty.signed(bits)));
+    fn record(&mut self, seat: Seat, state: &State, stop: Stop, output: &[u8]) {
+        self.count(stop, 1, state.steps());
         let row = &mut self.cells[seat.row as usize..];
         for &(slot, probe) in self.probes {
-            row[slot] = match (probe, stop) {
-                (Probe::Register(reg, signed), _) => number(ended.reg(reg), signed),
-                (Probe::Cell(index, signed), _) => ended.cell(index).map_or(Value::Empty, |bits| number(bits, signed)),
-                (Probe::Field(Field::Steps), _) => Value::unsigned(steps),
-                (Probe::Field(Field::Status), _) => Value::word(status.name()),
-                (Probe::Field(Field::Pc), _) => number(ended.pc(), None),
-                (Probe::Field(Field::ExitCode), Stop::Halted(code)) => Value::Integer(code.into()),
-                (Probe::Field(Field::Fault), Stop::Fault(fault)) => Value::word(fault.name()),
-                (Probe::Field(Field::Output), _) if output.is_empty() => Value::word(""),
-                (Probe::Field(Field::Output), _) => Value::text(latin1::decode(output)),
-                (Probe::Field(Field::ExitCode | Field::Fault | Field::Detail(_)) | Probe::Nothing, _) => Value::Empty,
+            row[slot] = match probe {
+                Probe::Register(reg, signed) => number(state.header().regs[reg.index()], signed),
+                // An input may have a smaller memory of its own.
+                Probe::Cell(index, signed) if index < state.layout().memory_len => {
+                    let mask = state.layout().space(Layout::MEMORY).cell.mask();
+                    number(state.cell(Layout::MEMORY, index) as u64 & mask, signed)
+                }
+                Probe::Field(Field::Steps) => Value::unsigned(state.steps()),
+                _ => of_ending(probe, stop, state.pc(), output),
             };
         }
+    }
+
+    fn count(&mut self, stop: Stop, runs: u64, steps: u64) {
+        *match stop {
+            Stop::Halted(_) => &mut self.summary.halted,
+            Stop::Fault(_) => &mut self.summary.faulted,
+            _ => &mut self.summary.limited,
+        } += runs;
+        self.summary.jobs += runs;
+        self.summary.steps = self.summary.steps.saturating_add(steps);
+    }
+
+    /// Fills in one cell of the row of each of `leavers`, from its lane.
+    #[inline]
+    fn fill(&mut self, leavers: &Leavers<'_>, slot: usize, value: impl Fn(usize) -> Value) {
+        let (cells, seats) = (&mut *self.cells, self.seats);
+        leavers.runs().for_each(|(run, lane)| cells[seats[run].row as usize + slot] = value(lane % LANES));
     }
 
     fn record_details(&mut self, seat: Seat, outcome: &Outcome) {
@@ -180,6 +134,27 @@ impl Recorder<'_> {
     }
 }
 
+#[inline]
+fn number(bits: u64, signed: Option<Ty>) -> Value {
+    Value::Integer(signed.map_or(bits as i64, |ty| ty.signed(bits)))
+}
+
+/// A cell that follows from how and where a run has ended.
+fn of_ending(probe: Probe, stop: Stop, pc: u64, output: &[u8]) -> Value {
+    let Probe::Field(field) = probe else { return Value::Empty };
+    match (field, stop) {
+        (Field::Status, Stop::Halted(_)) => Value::word(Status::Halted.name()),
+        (Field::Status, Stop::Fault(_)) => Value::word(Status::Fault.name()),
+        (Field::Status, _) => Value::word(Status::Limit.name()),
+        (Field::Pc, _) => number(pc, None),
+        (Field::ExitCode, Stop::Halted(code)) => Value::Integer(code.into()),
+        (Field::Fault, Stop::Fault(fault)) => Value::word(fault.name()),
+        (Field::Output, _) if output.is_empty() => Value::word(""),
+        (Field::Output, _) => Value::text(latin1::decode(output)),
+        (Field::Steps | Field::ExitCode | Field::Fault | Field::Detail(_), _) => Value::Empty,
+    }
+}
+
 /// A test wants the guest to halt, unless it says how else it should end.
 fn wrong_ending(job: &Job, outcome: &Outcome) -> Option<String> {
     if job.expect.as_ref().is_some_and(|expect| expect.status.is_some() || expect.fault.flatten().is_some()) {
@@ -198,12 +173,28 @@ fn json(field: &Option<impl Serialize>) -> Value {
 }
 
 impl Results for Recorder<'_> {
-    #[inline]
-    fn halted(&mut self, run: usize, lane: &Lane<'_>) -> bool {
-        if !self.is_detailed {
-            self.record(self.seats[run], lane, Stop::Halted(lane.exit_code()), &[]);
+    fn halted(&mut self, leavers: &Leavers<'_>) -> bool {
+        if self.is_detailed {
+            return false;
         }
-        !self.is_detailed
+        let steps = leavers.steps();
+        let (runs, all_steps) = leavers.runs().fold((0, 0), |(runs, sum), (_, lane)| (runs + 1, sum + steps[lane]));
+        self.count(Stop::Halted(0), runs, all_steps);
+        for &(slot, probe) in self.probes {
+            let (numbers, signed) = match probe {
+                Probe::Register(reg, signed) => (&leavers.reg(reg), signed),
+                Probe::Cell(index, signed) => (&leavers.cell(index), signed),
+                Probe::Field(Field::Steps) => (&steps, None),
+                Probe::Field(Field::ExitCode) => (&leavers.exit_codes(), None),
+                _ => {
+                    let same = of_ending(probe, Stop::Halted(0), leavers.pc(), &[]);
+                    self.fill(leavers, slot, |_| same.clone());
+                    continue;
+                }
+            };
+            self.fill(leavers, slot, |lane| number(numbers[lane], signed));
+        }
+        true
     }
 
     fn finish(&mut self, run: usize, guest: &mut Guest) -> ControlFlow<()> {

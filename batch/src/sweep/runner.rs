@@ -132,23 +132,19 @@ impl<'a> Runner<'a> {
         self.seats.clear();
         for (index, (job, span)) in jobs.iter_mut().zip(&stretch.spans).enumerate() {
             let writes = self.ready.as_mut().ok().and_then(|ready| ready.writes_of(job, plan));
-            let (Ok(ready), Some(mut writes)) = (&self.ready, writes) else {
+            let (Ok(ready), Some(writes)) = (&self.ready, writes) else {
                 others.extend(span.clone().map(|input| (input, index)));
                 continue;
             };
-            let (own, layout) = (writes.len(), &ready.bound.loaded.module.layout);
-            let mut masks = Vec::new();
-            for (axis, place) in ready.bound.places.iter().enumerate() {
-                writes.extend(place.map(|place| (place, 0)));
-                masks.extend(place.map(|place| (axis, mask_of(layout, place))));
+            self.inputs.add_runs(span.len(), job.max_steps.unwrap_or(DEFAULT_MAX_STEPS));
+            for (place, value) in writes {
+                self.inputs.add_write(place, std::iter::repeat_n(value, span.len()));
             }
-            let limit = job.max_steps.unwrap_or(DEFAULT_MAX_STEPS);
-            for input in span.clone() {
-                let point = stretch.point(input, axes);
-                for ((_, value), &(axis, mask)) in writes[own..].iter_mut().zip(&masks) {
-                    *value = point[axis] & mask;
-                }
-                self.inputs.push(writes.iter().copied(), limit);
+            for (axis, &place) in ready.bound.places.iter().enumerate() {
+                let Some(place) = place else { continue };
+                let mask = mask_of(&ready.bound.loaded.module.layout, place);
+                let points = stretch.points[span.start * axes..span.end * axes].chunks_exact(axes);
+                self.inputs.add_write(place, points.map(|point| point[axis] & mask));
             }
             self.seats.extend(span.clone().map(|input| seat(input, index)));
         }

@@ -46,6 +46,8 @@ pub(super) struct Worker<'a> {
     stretch: Stretch,
     /// A row of all columns for each input.
     cells: Vec<Value>,
+    /// The inputs whose rows are written.
+    wanted: Vec<usize>,
     tally: Tally,
     bytes_per_run: usize,
     appetite: Appetite,
@@ -60,6 +62,7 @@ impl<'a> Worker<'a> {
             first: None,
             stretch: Stretch::default(),
             cells: Vec::new(),
+            wanted: Vec::new(),
             tally: Tally::default(),
             bytes_per_run: 0,
             appetite: Appetite { runs: 1, is_in_lanes: false },
@@ -173,28 +176,34 @@ impl<'a> Worker<'a> {
         let (width, counts) = (shape.columns.len(), self.plan.counts());
         let len = self.stretch.spans.last().map_or(0, |span| span.end);
         texts.results.reserve(self.bytes_per_run * len);
-        let mut rows = 0;
-        for (job, span) in self.stretch.jobs.iter().zip(&self.stretch.spans) {
-            for input in span.clone() {
-                let row = &self.cells[input * width..][..width];
-                if let Some((status, reason)) = shape.verdict {
-                    self.write_case(subject, job, input, (&row[status], &row[reason]), &mut texts.junit)?;
-                }
-                let is_same = || shape.compared.iter().all(|&(own, first)| row[own] == row[first]);
-                if (sweep.compares && is_same())
-                    || !shape.conditions.iter().all(|condition| condition.holds(row, subject))
-                {
-                    continue;
-                }
-                rows += 1;
-                if counts {
-                    self.tally.count(shape.shown.iter().map(|&slot| &row[slot]));
-                } else {
-                    self.encoding.write_row(|column| &row[shape.shown[column]], &mut texts.results);
-                }
-                if let Some(way_back) = &sweep.jobs {
-                    writeln!(texts.record, "{}", moved(self.whole_job(subject, job, input), way_back))?;
-                }
+        let row = |input: usize| &self.cells[input * width..][..width];
+        let is_same = |row: &[Value]| shape.compared.iter().all(|&(own, first)| row[own] == row[first]);
+        let is_wanted = |row: &[Value]| {
+            !(sweep.compares && is_same(row)) && shape.conditions.iter().all(|condition| condition.holds(row, subject))
+        };
+        self.wanted.clear();
+        if sweep.compares || !shape.conditions.is_empty() {
+            self.wanted.extend((0..len).filter(|&input| is_wanted(row(input))));
+        } else {
+            self.wanted.extend(0..len);
+        }
+        let (rows, wanted) = (self.wanted.len() as u64, self.wanted.iter().map(|&input| row(input)));
+        if counts {
+            wanted.for_each(|row| self.tally.count(shape.shown.iter().map(|&slot| &row[slot])));
+        } else {
+            self.encoding.write_rows(wanted, &shape.shown, &mut texts.results);
+        }
+
+        let inputs = self.stretch.jobs.iter().zip(&self.stretch.spans);
+        let inputs = inputs.flat_map(|(job, span)| span.clone().map(move |input| (job, input)));
+        if let Some((status, reason)) = shape.verdict {
+            for (job, input) in inputs.clone() {
+                self.write_case(subject, job, input, (&row(input)[status], &row(input)[reason]), &mut texts.junit)?;
+            }
+        }
+        if let Some(way_back) = &sweep.jobs {
+            for (job, input) in inputs.filter(|&(_, input)| is_wanted(row(input))) {
+                writeln!(texts.record, "{}", moved(self.whole_job(subject, job, input), way_back))?;
             }
         }
         self.tally.drain_into(&mut texts.results);

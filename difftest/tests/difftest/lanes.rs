@@ -8,7 +8,7 @@ use davit_batch::setup::{self, Workspace};
 use davit_difftest::Candidate;
 use davit_difftest::fuzz::Campaign;
 use davit_engine::guest::Guest;
-use davit_engine::lanes::{Gang, Inputs, LANES, Lane, LaneStats, Lanes, Place, Policy, Results};
+use davit_engine::lanes::{Gang, Inputs, LANES, LaneStats, Lanes, Leavers, Place, Policy, Results};
 use davit_engine::{Engine, Observer, Options, Sabotage, Stage};
 use davit_ir::{Layout, Reg, RegSet, Stop};
 use davit_jit::Compiler;
@@ -32,9 +32,13 @@ struct Endings<'a> {
 }
 
 impl Results for Endings<'_> {
-    fn halted(&mut self, run: usize, lane: &Lane<'_>) -> bool {
-        let regs = self.layout.regs().map(|reg| lane.reg(reg)).collect();
-        self.all[run] = Some((Stop::Halted(lane.exit_code()), lane.steps(), regs, lane.cell(CELL), Vec::new()));
+    fn halted(&mut self, leavers: &Leavers<'_>) -> bool {
+        let columns: Vec<_> = self.layout.regs().map(|reg| leavers.reg(reg)).collect();
+        let (codes, steps, cells) = (leavers.exit_codes(), leavers.steps(), leavers.cell(CELL));
+        for (run, lane) in leavers.runs() {
+            let regs = columns.iter().map(|column| column[lane]).collect();
+            self.all[run] = Some((Stop::Halted(codes[lane] as u16), steps[lane], regs, cells[lane], Vec::new()));
+        }
         true
     }
 
@@ -71,7 +75,7 @@ fn share_in_lanes(machine: &str, source: &str, inputs: &Inputs) -> u64 {
     let shares = POLICIES.map(|policy| {
         let (found, stats) = run(machine, source, inputs, Engine::Auto, policy);
         for (index, (found, wanted)) in found.iter().zip(&wanted).enumerate() {
-            assert_eq!(found, wanted, "{policy:?}, on {:?} in {source}", inputs.writes(index));
+            assert_eq!(found, wanted, "{policy:?}, on run {index} of {source}");
         }
         100 * stats.steps_in_lanes / stats.steps
     });

@@ -392,7 +392,7 @@ fn lanes_that_leave_a_loop_with_its_registers_unwritten() {
         let last = block.exits.len() - 1;
         block.exits[..last]
             .iter_mut()
-            .filter(|exit| matches!(exit.target, Target::Slot(_)))
+            .filter(|exit| matches!(exit.target, Target::Slot { .. }))
             .for_each(|exit| exit.writes.clear());
     }));
     hunt("fal", Candidate::Lanes, bug);

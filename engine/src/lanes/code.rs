@@ -43,7 +43,7 @@ pub struct Variant {
     offered: RegSet,
     pub(super) costs: Costs,
     /// By mode. `None` is one that could not be compiled.
-    kernels: [OnceLock<Option<Kernel>>; Mode::ALL.len()],
+    kernels: [OnceLock<Option<Arc<Kernel>>>; Mode::ALL.len()],
 }
 
 impl Variant {
@@ -100,11 +100,10 @@ impl LaneCode {
     /// A variant of a block that needs no more than these registers to be `uniform`.
     pub(super) fn variant(&self, block: usize, uniform: RegSet) -> Arc<Variant> {
         let mut variants = lock(&self.variants[block]);
-        let needs = |variant: &Variant| variant.offered;
-        let usable = variants.iter().filter(|variant| needs(variant) - uniform == RegSet::default());
+        let usable = variants.iter().filter(|variant| variant.offered - uniform == RegSet::default());
         let is_full = variants.len() >= MAX_VARIANTS;
-        match usable.max_by_key(|variant| needs(variant).iter().count()) {
-            Some(best) if needs(best) == uniform || is_full => Arc::clone(best),
+        match usable.max_by_key(|variant| variant.offered.iter().count()) {
+            Some(best) if best.offered == uniform || is_full => Arc::clone(best),
             _ => {
                 let offered = if is_full { RegSet::default() } else { uniform };
                 let uniformity = Uniformity::of(&self.plan.blocks[block], offered);
@@ -118,18 +117,23 @@ impl LaneCode {
 
     /// The kernel, unless it cannot be compiled. `waited` grows by the time that this takes.
     #[inline]
-    pub(super) fn kernel<'a>(&self, variant: &'a Variant, mode: Mode, waited: &mut Duration) -> Option<&'a Kernel> {
+    pub(super) fn kernel<'a>(
+        &self,
+        variant: &'a Variant,
+        mode: Mode,
+        waited: &mut Duration,
+    ) -> Option<&'a Arc<Kernel>> {
         let kernel = &variant.kernels[mode as usize];
         kernel.get().unwrap_or_else(|| self.compile(variant, mode, waited)).as_ref()
     }
 
     #[cold]
-    fn compile<'a>(&self, variant: &'a Variant, mode: Mode, waited: &mut Duration) -> &'a Option<Kernel> {
+    fn compile<'a>(&self, variant: &'a Variant, mode: Mode, waited: &mut Duration) -> &'a Option<Arc<Kernel>> {
         let began = Instant::now();
         let kernel = variant.kernels[mode as usize].get_or_init(|| {
             let kernel = self.compiler.compile_kernel(self.request(variant, mode)).and_then(|code| Kernel::new(&code));
             self.compile_nanos.fetch_add(began.elapsed().as_nanos() as u64, Ordering::Relaxed);
-            kernel.inspect_err(|error| fallback::report(error, &self.options)).ok()
+            kernel.inspect_err(|error| fallback::report(error, &self.options)).ok().map(Arc::new)
         });
         *waited += began.elapsed();
         kernel

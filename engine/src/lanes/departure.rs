@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use davit_ir::{Edge, Layout, Op, Reason, Reg, RegSet, SpaceId, State};
-use davit_jit::lanes::{GroupFrame, Mask, RESULT, Warp};
+use davit_ir::{Edge, Layout, Op, Reason, Reg, RegSet, SpaceId, State, Stop};
+use davit_jit::lanes::{GroupFrame, LANES, Mask, RESULT, Warp};
 use davit_opt::lanes::LaneBlock;
 
 use super::memory::GroupMemory;
@@ -80,61 +80,74 @@ impl Clue {
     }
 }
 
-/// One guest as it leaves its lane.
-#[derive(Clone, Copy)]
-pub struct Lane<'a> {
+/// The guests of one departure, which are read a column at a time. A column has a number for each lane of the group,
+/// and [`Leavers::runs`] says which of them count.
+pub struct Leavers<'a> {
     pub(super) memory: &'a GroupMemory,
     pub(super) frame: &'a GroupFrame,
     pub(super) template: &'a State,
     pub(super) departure: &'a Departure,
-    pub(super) index: usize,
-    /// Its steps when the group last settled them.
-    pub(super) settled: u64,
+    /// The steps of each lane when the group last settled them.
+    pub(super) settled: &'a [u64; LANES],
+    /// The run in lane 0.
+    pub(super) first_run: usize,
 }
 
-impl Lane<'_> {
-    /// The instructions completed.
+impl Leavers<'_> {
+    /// The run and the lane of each guest.
     #[inline]
-    pub fn steps(&self) -> u64 {
-        let own = self.memory.elements::<u16>(self.frame.steps)[self.index];
-        self.settled + u64::from(own.wrapping_add(self.departure.party.warp.steps as u16))
+    pub fn runs(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
+        let first_run = self.first_run;
+        self.departure.party.warp.lanes.iter().map(move |lane| (first_run + lane, lane))
     }
 
-    /// The address of the instruction that it is at.
-    #[inline]
+    /// The address of the instruction that they are at.
     pub fn pc(&self) -> u64 {
         self.departure.pc
     }
 
-    /// The code that it has halted with.
-    #[inline]
-    pub fn exit_code(&self) -> u16 {
-        self.reg(RESULT) as u16
+    /// The instructions completed.
+    pub fn steps(&self) -> [u64; LANES] {
+        let (own, shared) = (self.memory.elements::<u16>(self.frame.steps), self.departure.party.warp.steps as u16);
+        std::array::from_fn(|lane| self.settled[lane] + u64::from(own[lane].wrapping_add(shared)))
+    }
+
+    /// The codes that they have halted with.
+    pub fn exit_codes(&self) -> [u64; LANES] {
+        self.reg(RESULT).map(|code| u64::from(code as u16))
     }
 
     /// A register, zero-extended.
-    #[inline]
-    pub fn reg(&self, reg: Reg) -> u64 {
-        self.departure.party.reg(reg, self.index, self.memory, self.frame)
+    pub fn reg(&self, reg: Reg) -> [u64; LANES] {
+        let Party { warp, uniform, .. } = &self.departure.party;
+        match uniform.contains(reg) {
+            true => [warp.regs[reg.index()]; LANES],
+            false => self.memory.get_all(self.frame.columns[reg.index()]),
+        }
     }
 
     /// A cell of data memory, zero-extended. `index` must lie in memory.
-    #[inline]
-    pub fn cell(&self, index: usize) -> u64 {
+    pub fn cell(&self, index: usize) -> [u64; LANES] {
         let space = self.template.layout().space(Layout::MEMORY);
-        let unchanged = || self.template.cell(Layout::MEMORY, index) as u64 & space.cell.mask();
-        self.memory.cell(space, self.index, index).unwrap_or_else(unchanged)
+        let unchanged = || [self.template.cell(Layout::MEMORY, index) as u64 & space.cell.mask(); LANES];
+        self.memory.cells(space, index).unwrap_or_else(unchanged)
     }
 
-    /// Makes a copy of the template into this guest. `marked` has the rows that any lane may have written.
-    pub(super) fn copy_to(&self, marked: &[(SpaceId, Range<usize>)], state: &mut State) {
+    /// How the guest in `lane` has stopped, if it has.
+    pub(super) fn stop(&self, lane: usize) -> Option<Stop> {
+        let code = || self.departure.party.reg(RESULT, lane, self.memory, self.frame) as u16;
+        (self.departure.way == Way::Halted).then(|| Stop::Halted(code()))
+    }
+
+    /// Makes a copy of the template into the guest in `lane`, all but its steps. `marked` has the rows that any lane
+    /// may have written.
+    pub(super) fn copy_to(&self, lane: usize, marked: &[(SpaceId, Range<usize>)], state: &mut State) {
         let header = state.header_mut();
         for reg in self.template.layout().regs() {
-            header.regs[reg.index()] = self.reg(reg);
+            header.regs[reg.index()] = self.departure.party.reg(reg, lane, self.memory, self.frame);
         }
         header.pc = self.pc();
-        header.steps = self.steps();
-        self.memory.copy_out(marked, self.index, state);
+        self.memory.copy_out(marked, lane, state);
     }
 }
 
@@ -142,6 +155,11 @@ impl Party {
     /// The same for other lanes.
     pub fn with(self, lanes: Mask) -> Party {
         Party { warp: Warp { lanes, ..self.warp }, len: lanes.len(), ..self }
+    }
+
+    #[inline]
+    pub fn add_steps(&mut self, steps: u64) {
+        self.warp.steps = self.warp.steps.wrapping_add(steps);
     }
 
     #[inline]

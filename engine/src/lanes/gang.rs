@@ -4,10 +4,9 @@ use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use davit_ir::Stop;
 use davit_jit::lanes::LANES;
 
-use super::departure::{Clue, Departure, Lane, Way};
+use super::departure::{Clue, Departure, Leavers, Way};
 use super::group::Group;
 use super::inputs::Inputs;
 use super::program::{LaneStats, Lanes, Policy};
@@ -28,9 +27,9 @@ const TRAINING_RUNS: usize = 8;
 
 /// Takes the runs of a [`Gang`], in any order.
 pub trait Results {
-    /// A run has halted in its lane, and printed nothing. Returns whether that is dealt with. If not, the run comes to
+    /// Runs have halted in their lanes, and printed nothing. Returns whether that is dealt with. If not, each comes to
     /// [`Results::finish`] as a guest, which takes longer.
-    fn halted(&mut self, _run: usize, _lane: &Lane<'_>) -> bool {
+    fn halted(&mut self, _leavers: &Leavers<'_>) -> bool {
         false
     }
 
@@ -110,7 +109,7 @@ impl Gang {
             results.finish(run, &mut self.guest)?;
             if turn.runs == 0 {
                 let steps = self.guest.state().steps();
-                turn.is_warm = self.guest.executor().stats().native_steps + 1 >= steps - steps / 16;
+                turn.is_warm = is_nearly_all(self.guest.executor().stats().native_steps + 1, steps);
             }
             turn.runs += 1;
             turn.steps = turn.steps.saturating_add(self.guest.state().steps());
@@ -165,7 +164,7 @@ impl Gang {
         self.stats.lanes_offered += work.offered;
         self.lanes.charge(lost);
         let will_be_saved = if self.lanes.will_improve() { lost } else { Duration::ZERO };
-        let stayed_in_lanes = self.stats.steps_in_lanes - kept_before >= steps - steps / 16;
+        let stayed_in_lanes = is_nearly_all(self.stats.steps_in_lanes - kept_before, steps);
         ControlFlow::Continue(Turn {
             runs: runs.len() as u64,
             steps,
@@ -185,26 +184,32 @@ impl Gang {
         results: &mut impl Results,
     ) -> ControlFlow<(), u64> {
         let lanes = Arc::clone(&self.lanes);
+        let leavers = group.leavers(departure, lanes.template(), first_run);
+        let steps_so_far = leavers.steps();
+        if !matches!(departure.way, Way::Abandoned(_)) {
+            let steps: u64 = leavers.runs().map(|(_, lane)| steps_so_far[lane]).sum();
+            self.stats.steps_in_lanes += steps - departure.party.len as u64 * lanes.template().steps();
+            if departure.way == Way::Halted && results.halted(&leavers) {
+                return ControlFlow::Continue(steps);
+            }
+        }
+
         let mut marked = None;
         let mut clue = departure.clue.as_ref();
         let mut steps = 0u64;
-        for index in departure.party.warp.lanes.iter() {
-            let (run, lane) = (first_run + index, group.lane(departure, lanes.template(), index));
+        for (run, lane) in leavers.runs() {
             let left_at = if let Way::Abandoned(within) = departure.way {
                 self.restart(inputs, run);
-                lane.steps().saturating_sub(within)
+                steps_so_far[lane].saturating_sub(within)
             } else {
-                self.stats.steps_in_lanes += lane.steps() - lanes.template().steps();
-                if departure.way == Way::Halted && results.halted(run, &lane) {
-                    steps += lane.steps();
-                    continue;
-                }
                 self.guest.restart(&lanes.template);
-                lane.copy_to(marked.get_or_insert_with(|| group.memory().marked_rows()), self.guest.state_mut());
-                lane.steps()
+                let state = self.guest.state_mut();
+                leavers.copy_to(lane, marked.get_or_insert_with(|| group.memory().marked_rows()), state);
+                state.header_mut().steps = steps_so_far[lane];
+                steps_so_far[lane]
             };
-            if departure.way == Way::Halted {
-                self.guest.set_stop(Stop::Halted(lane.exit_code()));
+            if let Some(stop) = leavers.stop(lane) {
+                self.guest.set_stop(stop);
             }
             if let Some(clue) = clue.take() {
                 self.learn(clue, departure.pc, left_at.min(inputs.limit(run)), inputs.limit(run), results)?;
@@ -232,8 +237,12 @@ impl Gang {
     /// Makes the guest ready for the first instruction of a run.
     fn restart(&mut self, inputs: &Inputs, run: usize) {
         self.guest.restart(&self.lanes.template);
-        for &(place, value) in inputs.writes(run) {
-            place.write(self.guest.state_mut(), value);
+        for (place, _, values) in inputs.writes(run..run + 1) {
+            place.write(self.guest.state_mut(), values[0]);
         }
     }
+}
+
+fn is_nearly_all(part: u64, whole: u64) -> bool {
+    part >= whole - whole / 16
 }

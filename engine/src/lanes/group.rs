@@ -3,15 +3,17 @@
 //! Steps are counted in 16 bits, for the party and for each lane, and *settled* into full counts every so often. No lane
 //! can have run more than the blocks that the group has run, so limits need looking at only then.
 
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
 use std::time::Duration;
 
 use davit_ir::{Layout, MAX_REGISTERS, RegSet, State};
-use davit_jit::lanes::{GroupFrame, LANES, Mask, Outcome, Warp};
+use davit_jit::lanes::{GroupFrame, LANES, Mask, Warp};
 
-use super::code::{LaneCode, Variant};
-use super::departure::{Clue, Departure, Lane, Party, Way};
+use super::choices::Choices;
+use super::code::LaneCode;
+use super::convoy::{Convoy, End, Journey};
+use super::departure::{Clue, Departure, Leavers, Party, Way};
 use super::inputs::{Inputs, Place};
 use super::memory::GroupMemory;
 use super::program::Policy;
@@ -24,10 +26,7 @@ const PERIOD: u64 = 1 << 15;
 const MIN_LANES: u64 = 8;
 
 /// About the host instructions that choosing a kernel and following its exits take.
-const SCHEDULING_COST: u64 = 400;
-
-/// The most variants of a block that a group finds without a lock.
-const MAX_REMEMBERED: usize = 16;
+const SCHEDULING_COST: u64 = 300;
 
 /// What a group has done.
 #[derive(Clone, Copy, Debug, Default)]
@@ -42,10 +41,20 @@ pub(super) struct Work {
     pub compiling: Duration,
 }
 
+impl Work {
+    fn add(&mut self, calls: u64, lanes: usize, offered: u64, cost: u64) {
+        self.calls += calls;
+        self.lanes_called += calls * lanes as u64;
+        self.offered += offered;
+        self.cost += cost;
+    }
+}
+
 pub(super) struct Group {
     pub code: Arc<LaneCode>,
-    /// For each block, the variant to use with each set of uniform registers.
-    variants: Vec<Vec<(RegSet, Arc<Variant>)>>,
+    /// By slot.
+    choices: Vec<Choices>,
+    convoy: Convoy,
     scheduler: Scheduler,
     /// The steps that blocks may still take before the next settling.
     allowance: u64,
@@ -64,7 +73,8 @@ impl Group {
     pub fn new(code: Arc<LaneCode>, template: &State, policy: Policy) -> Group {
         let (parties, unused, queue, departures) = Default::default();
         Group {
-            variants: vec![Vec::new(); code.plan.blocks.len()],
+            choices: code.plan.slots.iter().map(|&block| Choices::new(&code.plan, block)).collect(),
+            convoy: Convoy::default(),
             scheduler: Scheduler {
                 memory: GroupMemory::new(&code.frame, template),
                 parties,
@@ -97,35 +107,45 @@ impl Group {
         let constants = &plan.block_at(plan.start).known;
         let space = template.layout().space(Layout::MEMORY);
         let (mut set, mut refused, mut clue) = (RegSet::default(), Mask::default(), None);
-        for (lane, run) in runs.clone().enumerate() {
-            for &(place, value) in inputs.writes(run) {
-                let fits = match place {
-                    Place::Reg(reg) => {
-                        let column = frame.columns[reg.index()];
-                        if !set.contains(reg) {
-                            set.insert(reg);
-                            memory.fill(column, regs[reg.index()]);
-                        }
-                        memory.set(column, lane, value);
-                        let differs = constants.iter().any(|&(known, number)| known == reg && number != value);
-                        if differs {
-                            clue = Some(Clue::NotConstant(reg));
-                        }
-                        !differs
+        for (place, first_run, values) in inputs.writes(runs.clone()) {
+            let first_lane = first_run - runs.start;
+            let lanes = (first_lane..).zip(values.iter().copied());
+            let other_than = |wanted: u64| -> Mask {
+                lanes.clone().filter(|&(_, value)| value != wanted).map(|(lane, _)| lane).collect()
+            };
+            match place {
+                Place::Reg(reg) => {
+                    let column = frame.columns[reg.index()];
+                    if !set.contains(reg) {
+                        set.insert(reg);
+                        memory.fill(column, regs[reg.index()]);
                     }
-                    Place::Cell(index) => memory.set_cell(space, lane, index, value).is_some(),
-                    Place::Pc => value == template.pc(),
-                };
-                if !fits {
-                    refused.insert(lane);
+                    memory.set_from(column, first_lane, values);
+                    let constant = constants.iter().find(|&&(known, _)| known == reg);
+                    if let Some(others) = constant.map(|&(_, number)| other_than(number))
+                        && !others.is_empty()
+                    {
+                        refused = refused | others;
+                        clue = Some(Clue::NotConstant(reg));
+                    }
                 }
+                Place::Cell(index) => {
+                    for (lane, value) in lanes {
+                        if memory.set_cell(space, lane, index, value).is_none() {
+                            refused.insert(lane);
+                        }
+                    }
+                }
+                Place::Pc => refused = refused | other_than(template.pc()),
             }
-            self.limits[lane] = inputs.limit(run).min(until);
+        }
+        for (stretch, limit) in inputs.limits(runs.clone()) {
+            self.limits[stretch.start - runs.start..stretch.end - runs.start].fill(limit.min(until));
         }
         for reg in set.iter() {
             let column = frame.columns[reg.index()];
             party.warp.regs[reg.index()] = memory.get(column, 0);
-            if (1..runs.len()).any(|lane| memory.get(column, lane) != party.warp.regs[reg.index()]) {
+            if !memory.is_uniform(column, runs.len()) {
                 party.uniform.remove(reg);
             }
         }
@@ -137,7 +157,7 @@ impl Group {
         if !refused.is_empty() {
             departures.push(Departure { party: party.with(refused), pc: 0, way: Way::Abandoned(0), clue });
         }
-        let admitted = Mask::from_iter(0..runs.len()) - refused;
+        let admitted = Mask::first(runs.len()) - refused;
         if !admitted.is_empty() {
             parties.push(party.with(admitted));
             queue.push((plan.start, 0));
@@ -154,37 +174,66 @@ impl Group {
 
     /// Runs until lanes leave, or for one period. Those that left before must have been taken.
     pub fn run(&mut self) {
-        let code = &*self.code;
         while self.scheduler.departures.is_empty()
-            && let Some(&(slot, id)) = self.scheduler.queue.last()
+            && let Some((slot, id)) = self.scheduler.queue.pop()
         {
-            let Scheduler { memory, parties, queue, .. } = &mut self.scheduler;
-            let party = &mut parties[id];
-            let mut index = code.plan.slots[slot];
-            if let Some(round) = code.plan.blocks[index].round
-                && variant_for(&mut self.variants[round], code, round, party.uniform).costs.repeats(self.forced)
-            {
-                index = round;
-            }
-            let (block, variant) =
-                (&code.plan.blocks[index], variant_for(&mut self.variants[index], code, index, party.uniform));
-            // A loop that is cut short loses its uniform registers, so it starts with steps in hand.
-            if self.allowance < block.most_steps || (block.is_round && self.allowance < self.granted / 4) {
+            if let ControlFlow::Break(slot) = self.run_party(slot, id) {
+                self.scheduler.queue.push((slot, id));
                 return self.settle();
             }
+        }
+    }
 
-            for reg in ((party.uniform & block.reads) - variant.uniformity.uniform_reads).iter() {
+    /// Runs a party from block to block, for as long as it stays whole and first in the queue. Breaks with its slot if
+    /// it needs steps to be settled first.
+    #[inline]
+    fn run_party(&mut self, mut slot: usize, id: usize) -> ControlFlow<usize> {
+        let code = &*self.code;
+        loop {
+            let Scheduler { memory, parties, queue, .. } = &mut self.scheduler;
+            let party = &mut parties[id];
+            if party.len == LANES {
+                let Journey { calls, steps, cost, end } = self.convoy.run(slot, party, memory, self.allowance);
+                self.allowance -= steps;
+                self.work.add(calls, LANES, LANES as u64 * steps, cost);
+                match end {
+                    End::Before(next) => slot = next,
+                    End::After(variant, outcome) => match self.scheduler.follow(code, &variant, id, outcome) {
+                        Some(next) => {
+                            slot = next;
+                            continue;
+                        }
+                        None => return ControlFlow::Continue(()),
+                    },
+                }
+            }
+
+            let choice = self.choices[slot].for_uniform(code, party.uniform, self.forced);
+            // Until lanes part, whole columns at a time need no mask and hide more latency.
+            let round = choice.round.as_ref().filter(|_| party.len < LANES || self.forced.is_some());
+            let variant = round.unwrap_or(&choice.block);
+            let block = &code.plan.blocks[variant.block];
+            // A loop that is cut short loses its uniform registers, so it starts with steps in hand.
+            if self.allowance < block.most_steps || (block.is_round && self.allowance < self.granted / 4) {
+                return ControlFlow::Break(slot);
+            }
+
+            let read_as_varying = (party.uniform & block.reads) - variant.uniformity.uniform_reads;
+            for reg in read_as_varying.iter() {
                 let (column, value) = (code.frame.columns[reg.index()], party.warp.regs[reg.index()]);
                 memory.fill_lanes(column, &party.warp.lanes, party.len, value);
             }
-            let (cost, mode) = variant.costs.best(party.len, queue.len() == 1, self.forced);
+            let (cost, mode) = variant.costs.best(party.len, queue.is_empty(), self.forced);
             let Some(kernel) = code.kernel(variant, mode, &mut self.work.compiling) else {
-                return self.scheduler.hand_over(code, |_| true);
+                queue.push((slot, id));
+                self.scheduler.hand_over(code, |_| true);
+                return ControlFlow::Continue(());
             };
-            queue.pop();
 
             if block.is_round {
                 *memory.at(GroupFrame::ROUNDS) = [self.allowance / block.most_steps, 0, 0];
+            } else if party.len == LANES && read_as_varying == RegSet::default() {
+                self.convoy.add((slot, party.uniform), block, (variant, kernel, cost));
             }
             let outcome = kernel.run(&mut memory.bytes, &mut party.warp);
             let ([_, rounds, chunks], width) = match block.is_round {
@@ -192,21 +241,11 @@ impl Group {
                 false => ([1; 3], LANES),
             };
             self.allowance -= rounds * block.most_steps;
-            self.work.calls += rounds;
-            self.work.lanes_called += rounds * party.len as u64;
-            self.work.offered += chunks * width as u64 * block.most_steps;
-            self.work.cost += chunks * cost as u64 + SCHEDULING_COST;
-
-            match outcome {
-                Outcome::Ran(exit) => {
-                    party.uniform = (party.uniform - block.writes) | variant.uniformity.uniform_writes;
-                    self.scheduler.follow_exits(code, block, variant, id, exit);
-                }
-                Outcome::Refused(check) => {
-                    let departure = Departure::before(block, *party, Clue::of_check(block, check));
-                    self.scheduler.departures.push(departure);
-                    self.scheduler.unused.push(id);
-                }
+            let offered = chunks * width as u64 * block.most_steps;
+            self.work.add(rounds, party.len, offered, chunks * cost as u64 + SCHEDULING_COST);
+            match self.scheduler.follow(code, variant, id, outcome) {
+                Some(next) => slot = next,
+                None => return ControlFlow::Continue(()),
             }
         }
     }
@@ -228,11 +267,10 @@ impl Group {
         std::mem::take(&mut scheduler.departures)
     }
 
-    /// One lane of a departure that was just taken.
-    #[inline]
-    pub fn lane<'a>(&'a self, departure: &'a Departure, template: &'a State, index: usize) -> Lane<'a> {
+    /// The guests of a departure that was just taken.
+    pub fn leavers<'a>(&'a self, departure: &'a Departure, template: &'a State, first_run: usize) -> Leavers<'a> {
         let (memory, frame) = (&self.scheduler.memory, &self.code.frame);
-        Lane { memory, frame, template, departure, index, settled: self.settled[index] }
+        Leavers { memory, frame, template, departure, settled: &self.settled, first_run }
     }
 
     pub fn memory(&self) -> &GroupMemory {
@@ -274,20 +312,4 @@ impl Group {
         self.allowance = (least_left - longest).min(PERIOD.max(longest));
         self.granted = self.allowance;
     }
-}
-
-#[inline]
-fn variant_for<'a>(
-    known: &'a mut Vec<(RegSet, Arc<Variant>)>,
-    code: &LaneCode,
-    block: usize,
-    uniform: RegSet,
-) -> &'a Variant {
-    let uniform = uniform & code.plan.blocks[block].reads;
-    let index = known.iter().position(|&(regs, _)| regs == uniform).unwrap_or_else(|| {
-        known.truncate(MAX_REMEMBERED - 1);
-        known.push((uniform, code.variant(block, uniform)));
-        known.len() - 1
-    });
-    &known[index].1
 }

@@ -1,5 +1,7 @@
 //! How each of many runs differs from the guest that they all start from.
 
+use std::ops::Range;
+
 use davit_ir::{Layout, Reg, State};
 
 /// A part of a guest's state that an input can set.
@@ -28,46 +30,85 @@ impl Place {
 /// A list of runs, each with what it writes before it starts, and its step limit.
 #[derive(Clone, Debug, Default)]
 pub struct Inputs {
-    writes: Vec<(Place, u64)>,
-    /// For each run, the end of its `writes`, and its limit.
-    runs: Vec<(usize, u64)>,
+    spans: Vec<Span>,
+    /// The places of every span, and for each of those a value for each of the span's runs.
+    places: Vec<Place>,
+    values: Vec<u64>,
+}
+
+/// Consecutive runs that write the same places and have one limit.
+#[derive(Clone, Debug)]
+struct Span {
+    runs: Range<usize>,
+    places: Range<usize>,
+    first_value: usize,
+    limit: u64,
 }
 
 impl Inputs {
     /// Adds a run. Of two writes to one place, the later counts.
-    #[inline]
     pub fn push(&mut self, writes: impl IntoIterator<Item = (Place, u64)>, limit: u64) {
-        self.writes.extend(writes);
-        self.runs.push((self.writes.len(), limit));
+        self.add_runs(1, limit);
+        writes.into_iter().for_each(|(place, value)| self.add_write(place, [value].into_iter()));
+    }
+
+    /// Adds runs that write nothing yet.
+    pub fn add_runs(&mut self, len: usize, limit: u64) {
+        let (runs, places) = (self.len()..self.len() + len, self.places.len()..self.places.len());
+        self.spans.push(Span { runs, places, first_value: self.values.len(), limit });
+    }
+
+    /// Has the runs that were added last also write `place`, each its own value.
+    pub fn add_write(&mut self, place: Place, values: impl ExactSizeIterator<Item = u64>) {
+        let span = self.spans.last_mut().filter(|span| span.runs.len() == values.len());
+        span.expect("there is a value for each run").places.end += 1;
+        self.places.push(place);
+        self.values.extend(values);
     }
 
     /// Removes all runs.
     pub fn clear(&mut self) {
-        self.writes.clear();
-        self.runs.clear();
+        self.spans.clear();
+        self.places.clear();
+        self.values.clear();
     }
 
     /// The number of runs.
-    #[inline]
     pub fn len(&self) -> usize {
-        self.runs.len()
+        self.spans.last().map_or(0, |span| span.runs.end)
     }
 
     /// Whether there is none.
     pub fn is_empty(&self) -> bool {
-        self.runs.is_empty()
-    }
-
-    /// What a run writes.
-    #[inline]
-    pub fn writes(&self, run: usize) -> &[(Place, u64)] {
-        let start = run.checked_sub(1).map_or(0, |before| self.runs[before].0);
-        &self.writes[start..self.runs[run].0]
+        self.len() == 0
     }
 
     /// A run's step limit.
-    #[inline]
     pub fn limit(&self, run: usize) -> u64 {
-        self.runs[run].1
+        self.spans_from(run)[0].limit
+    }
+
+    /// The limits of these `runs`, each with the stretch of them that has it.
+    pub(super) fn limits(&self, runs: Range<usize>) -> impl Iterator<Item = (Range<usize>, u64)> {
+        self.spans_of(runs).map(|(runs, span)| (runs, span.limit))
+    }
+
+    /// What these `runs` write, in order: a place, and the values of consecutive runs from the one given.
+    pub(super) fn writes(&self, runs: Range<usize>) -> impl Iterator<Item = (Place, usize, &[u64])> {
+        self.spans_of(runs).flat_map(move |(runs, span)| {
+            let first_value = span.first_value + runs.start - span.runs.start;
+            self.places[span.places.clone()].iter().enumerate().map(move |(index, &place)| {
+                (place, runs.start, &self.values[first_value + index * span.runs.len()..][..runs.len()])
+            })
+        })
+    }
+
+    fn spans_of(&self, Range { start, end }: Range<usize>) -> impl Iterator<Item = (Range<usize>, &Span)> {
+        let spans = self.spans_from(start).iter().take_while(move |span| span.runs.start < end);
+        spans.map(move |span| (span.runs.start.max(start)..span.runs.end.min(end), span))
+    }
+
+    fn spans_from(&self, run: usize) -> &[Span] {
+        &self.spans[self.spans.partition_point(|span| span.runs.end <= run)..]
     }
 }

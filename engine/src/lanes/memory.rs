@@ -67,9 +67,28 @@ impl GroupMemory {
         with_element!(column.ty, Int => self.elements::<Int>(column)[lane] as u64 & column.ty.mask())
     }
 
+    pub fn get_all(&self, column: Column) -> [u64; LANES] {
+        let mask = column.ty.mask();
+        with_element!(column.ty, Int => {
+            let elements = self.elements::<Int>(column);
+            std::array::from_fn(|lane| elements[lane] as u64 & mask)
+        })
+    }
+
+    /// Whether the first `lanes` elements are equal.
+    pub fn is_uniform(&self, column: Column, lanes: usize) -> bool {
+        let (bytes, width) = (&self.bytes[column.bytes()], column.ty.bytes());
+        bytes[..(lanes - 1) * width] == bytes[width..lanes * width]
+    }
+
+    /// Gives a value each to the lanes from `first` on.
     #[inline]
-    pub fn set(&mut self, column: Column, lane: usize, value: u64) {
-        with_element!(column.ty, Int => self.elements_mut::<Int>(column)[lane] = stored(column, value) as Int)
+    pub fn set_from(&mut self, column: Column, first: usize, values: &[u64]) {
+        with_element!(column.ty, Int => {
+            for (element, &value) in self.elements_mut::<Int>(column)[first..].iter_mut().zip(values) {
+                *element = stored(column, value) as Int;
+            }
+        })
     }
 
     /// Gives every lane one value.
@@ -124,19 +143,19 @@ impl GroupMemory {
         bytemuck::from_bytes_mut(&mut self.bytes[offset..][..size_of::<T>()])
     }
 
-    /// A cell of one lane's data memory. `None` beyond the rows.
-    #[inline]
-    pub fn cell(&self, space: &Space, lane: usize, index: usize) -> Option<u64> {
+    /// A cell of each lane's data memory. `None` beyond the rows.
+    pub fn cells(&self, space: &Space, index: usize) -> Option<[u64; LANES]> {
         let (row, shift) = self.locate(space, index)?;
-        Some(self.get(self.spaces[Layout::MEMORY.index()].row(row), lane) >> shift & space.cell.mask())
+        let elements = self.get_all(self.spaces[Layout::MEMORY.index()].row(row));
+        Some(elements.map(|element| element >> shift & space.cell.mask()))
     }
 
-    /// Sets such a cell, if it lies in the rows.
+    /// Sets a cell of one lane's, if it lies in the rows.
     pub fn set_cell(&mut self, space: &Space, lane: usize, index: usize, value: u64) -> Option<()> {
         let (row, shift) = self.locate(space, index)?;
         let rows = self.spaces[Layout::MEMORY.index()];
         let others = self.get(rows.row(row), lane) & !(space.cell.mask() << shift);
-        self.set(rows.row(row), lane, others | (value & space.cell.mask()) << shift);
+        self.set_from(rows.row(row), lane, &[others | (value & space.cell.mask()) << shift]);
         self.bytes[rows.marks + row] = 1;
         self.bytes[rows.page_marks + row / Rows::PAGE] = 1;
         Some(())

@@ -8,7 +8,9 @@
 //! is *abandoned*, and the scalar engine runs it from its start: so after a fault, a wrong guess or a store into code.
 //! No result depends on which.
 
+mod choices;
 mod code;
+mod convoy;
 mod departure;
 mod gang;
 mod group;
@@ -21,7 +23,7 @@ mod tracing;
 
 pub use code::{LaneCode, Variant};
 pub use davit_jit::lanes::LANES;
-pub use departure::Lane;
+pub use departure::Leavers;
 pub use gang::{Gang, Results};
 pub use inputs::{Inputs, Place};
 pub use program::{LaneStats, Lanes, Policy};

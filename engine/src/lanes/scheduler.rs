@@ -5,7 +5,7 @@
 //! is written to its column if not.
 
 use davit_ir::Reason;
-use davit_jit::lanes::{GroupFrame, Mask, RESULT};
+use davit_jit::lanes::{GroupFrame, Mask, Outcome, RESULT};
 use davit_opt::lanes::{LaneBlock, Target};
 
 use super::code::{LaneCode, Variant};
@@ -24,22 +24,55 @@ pub(super) struct Scheduler {
 }
 
 impl Scheduler {
-    /// Sends the lanes of a party that has run `block` on their ways. Those that do not part take `last_exit`.
+    /// Sends the lanes of a party on their ways, after a kernel of `variant` has had them.
+    ///
+    /// If the party would run next anyway, it is not queued, and its slot is returned.
     #[inline]
-    pub fn follow_exits(&mut self, code: &LaneCode, block: &LaneBlock, variant: &Variant, id: usize, last_exit: usize) {
-        if let Some(check) = std::mem::take(self.memory.at::<u64>(GroupFrame::FAILED_CHECK)).checked_sub(1) {
+    pub fn follow(&mut self, code: &LaneCode, variant: &Variant, id: usize, outcome: Outcome) -> Option<usize> {
+        let (block, party) = (&code.plan.blocks[variant.block], &mut self.parties[id]);
+        let mut last_exit = match outcome {
+            Outcome::Ran(exit) => exit,
+            Outcome::Refused(check) => {
+                self.departures.push(Departure::before(block, *party, Clue::of_check(block, check)));
+                self.unused.push(id);
+                return None;
+            }
+        };
+        party.uniform = (party.uniform - block.writes) | variant.uniformity.uniform_writes;
+        if let Some(check) = self.memory.at::<u64>(GroupFrame::FAILED_CHECK).checked_sub(1) {
+            *self.memory.at::<u64>(GroupFrame::FAILED_CHECK) = 0;
             let failed = std::mem::take(self.memory.at::<Mask>(GroupFrame::FAILED));
             if !self.split(code, block, variant, id, failed, &Target::Fail(check as usize)) {
-                return;
+                return None;
             }
         }
-        for &exit in variant.uniformity.parting_exits.iter().take_while(|&&exit| exit < last_exit) {
-            let taken = *self.memory.at::<Mask>(GroupFrame::taken(exit)) & self.parties[id].warp.lanes;
-            if !taken.is_empty() && !self.split(code, block, variant, id, taken, &block.exits[exit].target) {
-                return;
+        for &exit in &variant.uniformity.parting_exits {
+            if exit >= last_exit {
+                break;
+            }
+            let lanes = self.parties[id].warp.lanes;
+            let taken = *self.memory.at::<Mask>(GroupFrame::taken(exit)) & lanes;
+            if taken == lanes {
+                last_exit = exit;
+            } else if !taken.is_empty() {
+                self.split(code, block, variant, id, taken, &block.exits[exit].target);
             }
         }
-        self.send(code, block, variant, id, &block.exits[last_exit].target);
+        match block.exits[last_exit].target {
+            Target::Slot { slot, steps } if self.runs_next(slot) => {
+                self.parties[id].add_steps(steps);
+                Some(slot)
+            }
+            ref target => {
+                self.send(code, block, variant, id, target);
+                None
+            }
+        }
+    }
+
+    #[inline]
+    fn runs_next(&self, slot: usize) -> bool {
+        self.departures.is_empty() && self.queue.last().is_none_or(|&(first, _)| slot < first)
     }
 
     /// Sends some `lanes` of a party to `target`. Returns whether the party has any left.
@@ -75,15 +108,7 @@ impl Scheduler {
         parted
     }
 
-    #[inline]
     fn send(&mut self, code: &LaneCode, block: &LaneBlock, variant: &Variant, id: usize, target: &Target) {
-        match *target {
-            Target::Slot(slot) => self.wait(code, slot, id),
-            _ => self.send_far(code, block, variant, id, target),
-        }
-    }
-
-    fn send_far(&mut self, code: &LaneCode, block: &LaneBlock, variant: &Variant, id: usize, target: &Target) {
         let party = &mut self.parties[id];
         if block.result.is_some_and(|result| !variant.uniformity.varies(result)) {
             party.uniform.insert(RESULT);
@@ -91,7 +116,10 @@ impl Scheduler {
             party.uniform.remove(RESULT);
         }
         let (pc, way, clue) = match *target {
-            Target::Slot(slot) => return self.wait(code, slot, id),
+            Target::Slot { slot, steps } => {
+                party.add_steps(steps);
+                return self.wait(code, slot, id);
+            }
             Target::Switch(ref cases) => return self.switch(code, block, variant, id, cases),
             Target::Halt => (block.last_pc(), Way::Halted, None),
             Target::Leave { from, to } => (to, Way::HandedOver, Some(Clue::NewEdge(Some(from)))),
@@ -117,7 +145,7 @@ impl Scheduler {
             };
             let case = cases.binary_search_by_key(&pc, |&(pc, _)| pc);
             let target = match case {
-                Ok(index) => Target::Slot(cases[index].1),
+                Ok(index) => Target::Slot { slot: cases[index].1, steps: 0 },
                 Err(_) => Target::Leave { from: block.last_pc(), to: pc },
             };
             if !self.split(code, block, variant, id, lanes, &target) {

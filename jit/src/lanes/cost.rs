@@ -1,6 +1,6 @@
 //! Chooses between vectors and one lane at a time, by a rough count of host instructions.
 
-use davit_ir::{BinOp, Inst, Insts, Op, Rounding, Ty, Value};
+use davit_ir::{BinOp, Inst, Insts, Op, Ty, Value};
 use davit_opt::lanes::{LaneBlock, Uniformity};
 
 use super::mask::LANES;
@@ -57,7 +57,7 @@ pub struct Costs {
     vector: usize,
     masked: usize,
     one_lane: usize,
-    /// Whether it stores at addresses that vary, which in vectors takes a warp of all lanes.
+    /// Whether it stores at addresses that vary, which needs a mask unless the warp has all lanes.
     scatters: bool,
     /// Whether it does anything for each lane.
     has_loop: bool,
@@ -79,8 +79,8 @@ impl Costs {
             let vectors = (width * widest(block, inst).bytes()).div_ceil(16);
             let by_lane = is_scalarised(uniformity, inst);
             one_lane += scalar_cost(inst) + if by_lane { 1 } else { 0 };
-            vector += if by_lane { width * (scalar_cost(inst) + 3) } else { vectors * vector_cost(inst, uniformity) };
-            blends += if matches!(inst.op, Op::Set(..) | Op::Store(..) | Op::Count(..)) { 2 * vectors } else { 0 };
+            vector += if by_lane { width * scalarised_cost(inst) } else { vectors * vector_cost(inst, uniformity) };
+            blends += if matches!(inst.op, Op::Set(..) | Op::Store(..)) { 2 * vectors } else { 0 };
             scatters |= by_lane && matches!(inst.op, Op::Store(..));
         }
         let chunks = LANES / width;
@@ -106,11 +106,12 @@ impl Costs {
             LANES => (LANES * (self.one_lane + 1), Mode::Dense),
             _ => (SPARSE_START + lanes * (self.one_lane + NEXT_LANE), Mode::Sparse),
         };
-        let vector = if is_alone { (self.vector, Mode::Vector) } else { (self.masked, Mode::Masked) };
+        let needs_no_mask = is_alone && (lanes == LANES || !self.scatters);
+        let vector = if needs_no_mask { (self.vector, Mode::Vector) } else { (self.masked, Mode::Masked) };
         match self.round {
             Some(cost) => (cost, Mode::Looping),
             None if !self.has_loop => (0, Mode::Vector),
-            None if forced.unwrap_or(vector.0 <= serial.0) && (lanes == LANES || !self.scatters) => vector,
+            None if forced.unwrap_or(vector.0 <= serial.0) => vector,
             None => serial,
         }
     }
@@ -160,8 +161,7 @@ fn is_scalarised(uniformity: &Uniformity, inst: Inst) -> bool {
 /// Whether an operation that is no access is done in vectors. The others take their lanes one at a time.
 pub(super) fn has_vector_form(Inst { ty, op }: Inst) -> bool {
     match op {
-        Op::Binary(BinOp::Mul | BinOp::MulHigh, ..) => ty < Ty::I64,
-        Op::Binary(BinOp::Div(rounding) | BinOp::Rem(rounding), ..) => rounding == Rounding::Unsigned && ty <= Ty::I16,
+        Op::Binary(BinOp::Mul | BinOp::MulHigh | BinOp::Div(_) | BinOp::Rem(_), ..) => ty < Ty::I64,
         Op::Binary(BinOp::Pow, ..) | Op::Overflows(BinOp::Mul, ..) => false,
         _ => true,
     }
@@ -186,6 +186,14 @@ fn scalar_cost(Inst { ty, op }: Inst) -> usize {
     }
 }
 
+/// The cost for each lane within a vector loop, where operands come from the stack and a result is inserted.
+fn scalarised_cost(inst: Inst) -> usize {
+    match inst.op {
+        Op::Load(_) | Op::Store(..) => 4,
+        _ => scalar_cost(inst) + 6,
+    }
+}
+
 /// The cost for each vector of its widest type.
 fn vector_cost(Inst { ty, op }: Inst, uniformity: &Uniformity) -> usize {
     match op {
@@ -196,7 +204,8 @@ fn vector_cost(Inst { ty, op }: Inst, uniformity: &Uniformity) -> usize {
         Op::Binary(BinOp::MulHigh, ..) => 8,
         Op::Binary(BinOp::Mul, ..) if ty == Ty::I8 => 8,
         Op::Binary(BinOp::Sar, ..) if matches!(ty, Ty::I8 | Ty::I64) => 5,
-        Op::Overflows(..) | Op::Branch(..) | Op::Count(..) => 5,
+        Op::Overflows(..) | Op::Branch(..) => 5,
+        Op::Count(..) => 3,
         Op::Compare(..) | Op::Select(..) => 3,
         Op::Set(..) | Op::Store(..) | Op::Binary(BinOp::Mul, ..) => 2,
         _ => 1,

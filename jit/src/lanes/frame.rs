@@ -40,7 +40,7 @@ impl Column {
 /// The rows of one space, and the marks that say which have been written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Rows {
-    /// The first row. The others follow it.
+    /// The first row. The others follow it, and then a spare one that nothing reads.
     pub first: Column,
     /// The number of rows: a power of two, or 0.
     pub len: usize,
@@ -53,6 +53,11 @@ pub struct Rows {
 impl Rows {
     /// The rows for each byte of `page_marks`.
     pub const PAGE: usize = 64;
+
+    /// The binary logarithm of the bytes from one row to the next.
+    pub(super) fn log_stride(&self) -> u32 {
+        self.first.bytes().len().ilog2()
+    }
 
     /// One row.
     #[inline]
@@ -109,8 +114,8 @@ impl GroupFrame {
         let columns = std::array::from_fn(|index| registers.get(index).map_or(result, |register| column(register.ty)));
         let spaces = std::array::from_fn(|index| {
             let (ty, len) = spaces.get(index).map_or((Ty::I8, 0), |space| (space.cell, space.len));
-            let (page_marks, marks) = (reserve(len.div_ceil(Rows::PAGE)), reserve(len));
-            Rows { first: Column { start: reserve(len * LANES * ty.bytes()), ty }, len, marks, page_marks }
+            let (page_marks, marks) = (reserve(len / Rows::PAGE + 1), reserve(len + 1));
+            Rows { first: Column { start: reserve((len + 1) * LANES * ty.bytes()), ty }, len, marks, page_marks }
         });
         GroupFrame { steps, columns, spaces, size }
     }

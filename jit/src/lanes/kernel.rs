@@ -70,8 +70,9 @@ impl Kernel {
         // SAFETY: the pages hold a function that was compiled with this signature, and `&self` keeps them mapped.
         let function = unsafe { std::mem::transmute::<*const u8, KernelFn>(self.mapping.address()) };
         // SAFETY: the function calls nothing and has a frame of fixed size. It touches only the warp and `frame_size`
-        // bytes from its first argument: lanes count up to `LANES`, and `Lowerer::row_index` masks every row that it
-        // cannot prove to exist whatever the registers hold. We borrow both exclusively, and any contents are valid.
+        // bytes from its first argument: lanes count up to `LANES`, and `Lowerer::row_index` and `Body::row_offsets`
+        // mask every row that they cannot prove to exist whatever the registers hold. We borrow both exclusively, and
+        // any contents are valid.
         let code = unsafe { function(memory.as_mut_ptr(), warp) };
         if code & REFUSED == 0 { Outcome::Ran(code as usize) } else { Outcome::Refused((code & !REFUSED) as usize) }
     }

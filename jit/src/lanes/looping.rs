@@ -13,7 +13,7 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self as clif, BlockArg, InstBuilder, types};
-use davit_ir::{BinOp, Op, Ty, Value};
+use davit_ir::{BinOp, Insts, Op, Ty, Value};
 
 use super::cost::{Mode, chunk_width, commonest_type};
 use super::frame::GroupFrame;
@@ -80,6 +80,9 @@ impl<'l, 'a> Round<'l, 'a> {
         let mut active = body.active_mask(mask_ty);
         let mut arguments = vec![body.f.number(Ty::I64, 1), body.f.number(Ty::I64, 0)];
         arguments.extend(&active.vectors);
+        let counts = uniformity.varying().any(|value| matches!(block.insts.op(value), Op::Count(..)));
+        body.known.counted = counts.then(|| body.simd().constant(Ty::I16, 0));
+        arguments.extend(body.known.counted.iter().flat_map(|counted| &counted.vectors));
         for (read, _) in block.carried() {
             if uniformity.varies(read) {
                 body.emit(read)
@@ -99,6 +102,9 @@ impl<'l, 'a> Round<'l, 'a> {
         let mut next = || params.next().expect("there is one for each argument");
         let (rounds, steps) = (next(), next());
         active.vectors.fill_with(&mut next);
+        if let Some(counted) = &mut body.known.counted {
+            counted.vectors.fill_with(&mut next);
+        }
         for (read, _) in block.carried() {
             match body.known.chunks.get_mut(&read) {
                 Some(forms) => forms[0].vectors.fill_with(&mut next),
@@ -136,6 +142,7 @@ impl<'l, 'a> Round<'l, 'a> {
         let mut arguments =
             vec![f.b.ins().iadd_imm_s(self.rounds, 1), f.b.ins().iadd_imm_s(self.steps, self.pending_steps)];
         arguments.extend(&self.active.vectors);
+        arguments.extend(self.body.known.counted.iter().flat_map(|counted| &counted.vectors));
         for (read, written) in block.carried() {
             arguments.extend(as_carried(&mut self.body, read, written));
         }
@@ -195,7 +202,10 @@ impl<'l, 'a> Round<'l, 'a> {
                 let f = &mut *self.body.f;
                 let steps = f.b.ins().iadd_imm_s(self.steps, self.pending_steps);
                 let steps = f.b.ins().ireduce(types::I16, steps);
-                let steps = self.body.splat(steps, Ty::I16, false);
+                let mut steps = self.body.splat(steps, Ty::I16, false);
+                if let Some(counted) = &known.counted {
+                    steps = self.body.simd().binary(BinOp::Add, &steps, counted);
+                }
                 self.body.add_steps(steps);
                 self.body.f.add_to_mask(GroupFrame::taken(exit), self.byte, bits);
             }

@@ -115,7 +115,7 @@ impl Lowerer<'_> {
         let rows = *self.rows(space);
         match range.constant() {
             Some(row) => (self.group, rows.row(row as usize & (rows.len - 1)).start),
-            None => self.in_row(space, row, (self.group, 0)),
+            None => self.in_row(space, row),
         }
     }
 
@@ -126,11 +126,11 @@ impl Lowerer<'_> {
         if range.max() <= last { row } else { self.b.ins().band_imm_u(row, last as i64) }
     }
 
-    /// The element in `row` that lies as far from the row's start as `lane` does from the start of the group's memory.
-    pub fn in_row(&mut self, space: SpaceId, row: clif::Value, lane: Place) -> Place {
-        let first = self.rows(space).first;
-        let offset = self.b.ins().ishl_imm_u(row, i64::from(first.bytes().len().ilog2()));
-        (self.b.ins().iadd(lane.0, offset), lane.1 + first.start)
+    /// The start of `row`.
+    pub fn in_row(&mut self, space: SpaceId, row: clif::Value) -> Place {
+        let rows = *self.rows(space);
+        let offset = self.b.ins().ishl_imm_u(row, i64::from(rows.log_stride()));
+        (self.b.ins().iadd(self.group, offset), rows.first.start)
     }
 
     /// The element of `lane`, and of so many lanes `further`, in a column or row of `ty` that begins at `start`.

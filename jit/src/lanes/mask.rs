@@ -15,6 +15,12 @@ const WORD: usize = u64::BITS as usize;
 pub struct Mask([u64; LANES / WORD]);
 
 impl Mask {
+    /// The lanes below `len`.
+    pub fn first(len: usize) -> Mask {
+        let beyond = |word: usize| ((word + 1) * WORD).saturating_sub(len) as u32;
+        Mask(std::array::from_fn(|word| u64::MAX.checked_shr(beyond(word)).unwrap_or(0)))
+    }
+
     /// Whether it has no lane.
     #[inline]
     pub fn is_empty(&self) -> bool {

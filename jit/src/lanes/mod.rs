@@ -6,13 +6,16 @@
 //! A kernel first computes what is uniform, once. Then it loops over the lanes in one of several ways, its [`Mode`]. It
 //! never moves lanes to another block: it says which exits they take, and the engine schedules them.
 
+mod columns;
 mod cost;
+mod division;
 mod frame;
 mod kernel;
 mod looping;
 mod lower;
 mod lowerer;
 mod mask;
+mod scalarise;
 mod serial;
 mod simd;
 mod vector;

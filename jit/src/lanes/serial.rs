@@ -8,8 +8,9 @@ use std::mem::offset_of;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self as clif, InstBuilder, types};
 use cranelift_frontend::Variable;
-use davit_ir::{Address, Op, RangeAnalysis, Ty, Value};
+use davit_ir::{Address, BinOp, Op, RangeAnalysis, Ty, Value};
 
+use super::division;
 use super::frame::{Column, GroupFrame, RESULT, Warp};
 use super::lowerer::{Lowerer, Place};
 use super::mask::LANES;
@@ -125,6 +126,10 @@ fn emit_body(f: &mut Lowerer<'_>, lane: Lane, taken: &[Variable]) {
                 op if let Some(&(_, result)) = checked.iter().find(|&&(other, _)| other == op) => {
                     f.scalars[index] = Some(result);
                 }
+                Op::Binary(op @ (BinOp::Div(_) | BinOp::Rem(_)), a, b) if inst.ty == Ty::I64 => {
+                    let operands = [f.scalar(a), f.scalar(b)];
+                    f.scalars[index] = Some(division::of_scalars(&mut f.b, op, operands, [ranges.of(a), ranges.of(b)]));
+                }
                 _ => {
                     let operand = |value: Value| (f.scalars[value.index()].expect("is computed"), ranges.of(value));
                     f.scalars[index] = Some(Scalar(&mut f.b).pure(inst, operand));
@@ -178,6 +183,6 @@ fn locate(f: &mut Lowerer<'_>, index: usize, address: Address, lane: Lane, range
     if matches!(f.block.insts[index].op, Op::Store(..)) && !f.is_marked[index] {
         f.mark(address.space, row);
     }
-    let start = f.in_row(address.space, row, (f.group, 0));
+    let start = f.in_row(address.space, row);
     f.element(start, ty, lane.index, lane.further)
 }

@@ -1,7 +1,9 @@
 //! The IR's arithmetic in Cranelift's 128-bit vectors.
 
-use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::{self as clif, ConstantData, Endianness, InstBuilder, MemFlagsData, types};
+use cranelift_codegen::ir::condcodes::{CondCode, IntCC};
+use cranelift_codegen::ir::{
+    self as clif, ConstantData, Endianness, InstBuilder, InstructionData, MemFlagsData, Opcode, types,
+};
 use cranelift_frontend::FunctionBuilder;
 use davit_ir::{BinOp, Ty};
 
@@ -82,11 +84,42 @@ impl Simd<'_, '_> {
         Chunk { ty: a.ty, vectors: a.vectors.iter().zip(&b.vectors).map(|(&a, &b)| op(self.b, a, b)).collect() }
     }
 
+    /// x86 has only some comparisons. The others are made from their opposites, so that a use can drop the negation.
     pub fn compare(&mut self, code: IntCC, a: &Chunk, b: &Chunk) -> Chunk {
+        let is_unsigned = matches!(code, IntCC::UnsignedLessThan | IntCC::UnsignedGreaterThan);
+        if code == IntCC::NotEqual || (is_unsigned && a.ty < Ty::I64) {
+            let opposite = self.compare(code.complement(), a, b);
+            return self.not(&opposite);
+        }
         self.zip(a, b, |builder, a, b| builder.ins().icmp(code, a, b))
     }
 
+    fn not(&mut self, a: &Chunk) -> Chunk {
+        self.negated(a).unwrap_or_else(|| self.map(a, |builder, a| builder.ins().bnot(a)))
+    }
+
+    /// The chunk of which `a` is the bitwise complement, if that is how it was made.
+    fn negated(&self, a: &Chunk) -> Option<Chunk> {
+        let dfg = &self.b.func.dfg;
+        let operand = |&vector: &clif::Value| match dfg.insts[dfg.value_def(vector).inst()?] {
+            InstructionData::Unary { opcode: Opcode::Bnot, arg } => Some(arg),
+            _ => None,
+        };
+        Some(Chunk { ty: a.ty, vectors: a.vectors.iter().map(operand).collect::<Option<_>>()? })
+    }
+
+    fn and(&mut self, a: &Chunk, b: &Chunk) -> Chunk {
+        match (self.negated(a), self.negated(b)) {
+            (_, Some(not_b)) => self.zip(a, &not_b, |builder, a, not_b| builder.ins().band_not(a, not_b)),
+            (Some(_), None) => self.and(b, a),
+            (None, None) => self.zip(a, b, |builder, a, b| builder.ins().band(a, b)),
+        }
+    }
+
     pub fn select(&mut self, mask: &Chunk, then: &Chunk, otherwise: &Chunk) -> Chunk {
+        if let Some(opposite) = self.negated(mask) {
+            return self.select(&opposite, otherwise, then);
+        }
         let mut vectors = Vec::new();
         for ((&mask, &a), &b) in mask.vectors.iter().zip(&then.vectors).zip(&otherwise.vectors) {
             // Cranelift blends in one instruction only if it is told, or sees for itself, that this is a mask.
@@ -181,7 +214,7 @@ impl Simd<'_, '_> {
         match op {
             BinOp::Add => self.zip(a, b, |builder, a, b| builder.ins().iadd(a, b)),
             BinOp::Sub => self.zip(a, b, |builder, a, b| builder.ins().isub(a, b)),
-            BinOp::And => self.zip(a, b, |builder, a, b| builder.ins().band(a, b)),
+            BinOp::And => self.and(a, b),
             BinOp::Or => self.zip(a, b, |builder, a, b| builder.ins().bor(a, b)),
             BinOp::Xor => self.zip(a, b, |builder, a, b| builder.ins().bxor(a, b)),
             BinOp::Mul if a.ty > Ty::I8 => self.zip(a, b, |builder, a, b| builder.ins().imul(a, b)),
@@ -195,13 +228,8 @@ impl Simd<'_, '_> {
                 self.resize(&product, a.ty, false)
             }
             BinOp::Shl | BinOp::Shr | BinOp::Sar => self.shift_each(op, a, b),
-            BinOp::Div(_) => self.quotient(a, b),
-            BinOp::Rem(_) => {
-                let quotient = self.quotient(a, b);
-                let multiple = self.binary(BinOp::Mul, &quotient, b);
-                let remainder = self.binary(BinOp::Sub, a, &multiple);
-                self.zero_unless(b, &remainder)
-            }
+            BinOp::Div(rounding) => self.quotient(rounding, a, b),
+            BinOp::Rem(rounding) => self.remainder(rounding, a, b),
             BinOp::Pow => unreachable!("a power is taken lane by lane"),
         }
     }
@@ -241,31 +269,6 @@ impl Simd<'_, '_> {
             result = self.select(&is_set, &shifted, &result);
         }
         result
-    }
-
-    /// Unsigned division of at most 16 bits, in single precision. A quotient that is not whole is at least 2^-16 of its
-    /// size away from the next integer, and rounding moves it by at most 2^-24 of it, so its floor is exact.
-    fn quotient(&mut self, a: &Chunk, b: &Chunk) -> Chunk {
-        let [wide_a, wide_b] = [a, b].map(|chunk| self.resize(chunk, Ty::I32, false));
-        // Adding 2^23 leaves a smaller whole number in the low bits, more cheaply than a saturating conversion does.
-        let shifter = self.table(Ty::I32, |_| ((1 << 23) as f32).to_bits().into());
-        let shifter = self.cast(types::F32X4, shifter);
-        let mut vectors = Vec::new();
-        for (&a, &b) in wide_a.vectors.iter().zip(&wide_b.vectors) {
-            let [a, b] = [a, b].map(|vector| self.b.ins().fcvt_from_sint(types::F32X4, vector));
-            let exact = self.b.ins().fdiv(a, b);
-            let whole = self.b.ins().floor(exact);
-            let shifted = self.b.ins().fadd(whole, shifter);
-            vectors.push(self.cast(types::I32X4, shifted));
-        }
-        // Dividing by 0 gives an infinity or the default NaN, whose low 16 bits are 0, as the IR's quotient is.
-        self.resize(&Chunk { ty: Ty::I32, vectors }, a.ty, false)
-    }
-
-    fn zero_unless(&mut self, test: &Chunk, value: &Chunk) -> Chunk {
-        let zero = self.constant(test.ty, 0);
-        let is_zero = self.compare(IntCC::Equal, test, &zero);
-        self.zip(value, &is_zero, |builder, value, is_zero| builder.ins().band_not(value, is_zero))
     }
 }
 

@@ -1,22 +1,17 @@
 //! The loop of a kernel that takes a chunk of 8, 16 or 32 lanes at a time, in vectors.
-//!
-//! What has no vector form, such as an access at an address that varies, is *scalarised*: its operands go to the stack,
-//! each lane is done alone, and the results are put into a vector again.
-
-use std::mem::offset_of;
 
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::{self as clif, InstBuilder, StackSlot, StackSlotData, StackSlotKind, types};
-use davit_ir::{Address, BinOp, Inst, Insts, Op, Reg, Ty, Value};
+use cranelift_codegen::ir::{self as clif, InstBuilder, StackSlot, types};
+use davit_ir::{Address, BinOp, Cond, Inst, Insts, Op, Reg, Ty, Value};
 use rustc_hash::FxHashMap;
 
 use super::cost::{chunk_width, has_vector_form};
-use super::frame::{Column, GroupFrame, RESULT, Warp};
-use super::lowerer::{IN_GROUP, Lowerer, Place};
+use super::frame::{GroupFrame, RESULT};
+use super::lowerer::Lowerer;
 use super::mask::LANES;
-use super::simd::{Chunk, Simd, VECTOR, vector_type};
-use crate::scalar::{Scalar, clif_type, condition_code};
+use super::simd::{Chunk, Simd, vector_type};
+use crate::scalar::{clif_type, condition_code};
 
 pub(super) fn emit_loop(f: &mut Lowerer<'_>, is_masked: bool) {
     let width = chunk_width(f.block, f.uniformity);
@@ -45,11 +40,11 @@ pub(super) enum Active {
 /// Emits operations for one chunk of lanes.
 pub(super) struct Body<'l, 'a> {
     pub f: &'l mut Lowerer<'a>,
-    width: usize,
+    pub width: usize,
     /// The chunk's first lane, and its byte in a mask.
-    lane: clif::Value,
-    byte: clif::Value,
-    active: Active,
+    pub lane: clif::Value,
+    pub byte: clif::Value,
+    pub active: Active,
     /// The jump into the loop, if uniform values are known there and can be spread over vectors before it.
     loop_entry: Option<clif::Inst>,
     pub known: Known,
@@ -61,9 +56,13 @@ pub(super) struct Known {
     /// Each value in the types that it has been needed in. Only a flag has several; it was made in the first.
     pub chunks: FxHashMap<Value, Vec<Chunk>>,
     /// The values that have been put on the stack.
-    spilled: FxHashMap<Value, StackSlot>,
+    pub spilled: FxHashMap<Value, StackSlot>,
+    /// For each address that varies, where on the stack the offsets of its rows are.
+    pub row_offsets: FxHashMap<Address, clif::Value>,
+    /// The steps that each lane has counted, in 16 bits, and that are not in its column yet.
+    pub counted: Option<Chunk>,
     /// The mask of the active lanes, in the types that it has been needed in.
-    masks: Vec<Chunk>,
+    pub masks: Vec<Chunk>,
 }
 
 impl<'l, 'a> Body<'l, 'a> {
@@ -82,7 +81,7 @@ impl<'l, 'a> Body<'l, 'a> {
         self.active = Active::Some(mask);
     }
 
-    fn is_masked(&self) -> bool {
+    pub fn is_masked(&self) -> bool {
         !matches!(self.active, Active::All)
     }
 
@@ -103,6 +102,9 @@ impl<'l, 'a> Body<'l, 'a> {
             let wide = self.compute(0, Inst { ty: Ty::I64, op: Op::Resize(result) });
             self.write_column(frame.columns[RESULT.index()], &wide);
         }
+        if let Some(counted) = self.known.counted.take() {
+            self.add_steps(counted);
+        }
     }
 
     /// A varying operation that is no branch.
@@ -110,16 +112,39 @@ impl<'l, 'a> Body<'l, 'a> {
         let (index, inst) = (value.index(), self.f.block.insts.inst(value));
         match inst.op {
             Op::Set(reg, value) => self.write_register(reg, value),
-            Op::Store(address, value) => self.store(index, address, value),
-            Op::Count(cond, more) => {
-                let (counts, more) = (self.operand_as(cond, Ty::I16), self.simd().constant(Ty::I16, more.into()));
-                let added = self.simd().binary(BinOp::And, &counts, &more);
-                self.add_steps(added);
-            }
+            Op::Store(address, value) => match self.f.uniform_rows[index] {
+                Some(row) => {
+                    let (chunk, place) = (self.operand(value), self.f.element(row, inst.ty, self.lane, 0));
+                    self.write(place, &chunk);
+                }
+                None => self.scatter(address, value, !self.f.is_marked[index]),
+            },
+            Op::Count(cond, more) => self.count(cond, more),
             _ => {
                 let chunk = self.compute(index, inst);
                 self.known.chunks.insert(value, vec![chunk]);
             }
+        }
+    }
+
+    fn count(&mut self, cond: Value, more: u32) {
+        // Bytes are half the work, and are widened afterwards.
+        let is_in_bytes = self.element_type(Ty::I1, [cond]) == Ty::I8 && more <= u8::MAX.into();
+        let ty = if is_in_bytes { Ty::I8 } else { Ty::I16 };
+        let (counts, more) = (self.operand_as(cond, ty), self.simd().constant(ty, more.into()));
+        let added = self.simd().binary(BinOp::And, &counts, &more);
+        let mut added = self.simd().resize(&added, Ty::I16, false);
+        if let Some(before) = self.known.counted.take() {
+            added = self.simd().binary(BinOp::Add, &before, &added);
+        }
+        self.known.counted = Some(added);
+    }
+
+    /// The flag that `value` is as a number, if it is one.
+    fn flag_in(&self, value: Value) -> Option<Value> {
+        match self.f.block.insts.op(value) {
+            Op::Resize(flag) if self.f.ty(flag) == Ty::I1 => Some(flag),
+            _ => None,
         }
     }
 
@@ -132,11 +157,28 @@ impl<'l, 'a> Body<'l, 'a> {
         let Inst { ty, op } = inst;
         match op {
             Op::Get(reg) => self.read_column(self.f.frame.columns[reg.index()]),
-            Op::Load(address) => self.load(index, address, ty),
+            Op::Load(address) => match self.f.uniform_rows[index] {
+                Some(row) => {
+                    let place = self.f.element(row, ty, self.lane, 0);
+                    self.read(ty, place)
+                }
+                None => self.gather(address, ty),
+            },
             _ if !has_vector_form(inst) => self.scalarise(inst),
             Op::Binary(op @ (BinOp::Shl | BinOp::Shr | BinOp::Sar), a, count) if !self.f.uniformity.varies(count) => {
                 let (a, count) = (self.operand(a), self.f.scalar(count));
                 self.simd().shift(op, &a, count)
+            }
+            // A mask is minus its flag, so a carry is added and passed on without becoming a number.
+            Op::Binary(op @ (BinOp::Add | BinOp::Sub), a, carry) if let Some(carry) = self.flag_in(carry) => {
+                let (a, carry) = (self.operand(a), self.operand_as(carry, ty));
+                self.simd().binary(if op == BinOp::Add { BinOp::Sub } else { BinOp::Add }, &a, &carry)
+            }
+            Op::Compare(Cond::ULT, a, carry) if let Some(carry) = self.flag_in(carry) => {
+                let a = self.operand(a);
+                let (zero, carry) = (self.simd().constant(a.ty, 0), self.operand_as(carry, a.ty));
+                let is_zero = self.simd().compare(IntCC::Equal, &a, &zero);
+                self.simd().binary(BinOp::And, &is_zero, &carry)
             }
             Op::Binary(op, a, b) => {
                 let ty = self.element_type(ty, [a, b]);
@@ -225,56 +267,6 @@ impl<'l, 'a> Body<'l, 'a> {
         self.simd().bits(&mask)
     }
 
-    /// A bit for each lane of the chunk that is in the warp.
-    pub fn warp_bits(&mut self) -> clif::Value {
-        let (ty, place) = (self.simd().bits_type(), self.f.in_mask((self.f.warp, offset_of!(Warp, lanes)), self.byte));
-        self.f.load(ty, place)
-    }
-
-    pub fn active_mask(&mut self, ty: Ty) -> Chunk {
-        if let Some(mask) = self.known.masks.iter().find(|mask| mask.ty == ty) {
-            return mask.clone();
-        }
-        let mask = match &self.active {
-            Active::Some(mask) => {
-                let mask = mask.clone();
-                self.simd().resize(&mask, ty, true)
-            }
-            Active::All | Active::Warp => self.warp_mask(ty),
-        };
-        self.known.masks.push(mask.clone());
-        mask
-    }
-
-    /// The mask of the warp's lanes, which comes from a table eight lanes at a time.
-    fn warp_mask(&mut self, ty: Ty) -> Chunk {
-        let (bits, start) = self.f.in_mask((self.f.warp, offset_of!(Warp, lanes)), self.byte);
-        let entry = |byte| {
-            let bits = self.f.load(types::I8, (bits, start + byte));
-            let bits = self.f.widen(bits);
-            self.f.element((self.f.group, GroupFrame::SPREAD), Ty::I64, bits, 0)
-        };
-        let entries: Vec<Place> = (0..self.width / 8).map(entry).collect();
-        if ty == Ty::I8 {
-            Chunk { ty, vectors: entries.chunks(2).map(|halves| self.read_halves(halves)).collect() }
-        } else {
-            let widened = |&(address, offset): &Place| self.f.b.ins().sload8x8(IN_GROUP, address, offset as i32);
-            let words = Chunk { ty: Ty::I16, vectors: entries.iter().map(widened).collect() };
-            self.simd().resize(&words, ty, true)
-        }
-    }
-
-    /// A vector of bytes from one or two places that have eight each.
-    fn read_halves(&mut self, halves: &[Place]) -> clif::Value {
-        let low = self.f.load(types::I64, halves[0]);
-        let mut vector = self.f.b.ins().scalar_to_vector(types::I64X2, low);
-        if let Some(&high) = halves.get(1) {
-            let high = self.f.load(types::I64, high);
-            vector = self.f.b.ins().insertlane(vector, high, 1);
-        }
-        self.simd().cast(types::I8X16, vector)
-    }
-
     /// The lanes that fail go on with the others, which harms only themselves.
     fn check(&mut self, index: usize, cond: Value) {
         let (holds, active) = (self.bits(cond), self.warp_bits());
@@ -284,145 +276,6 @@ impl<'l, 'a> Body<'l, 'a> {
             f.fail(index, byte, failed);
             f.b.ins().jump(onward, &[]);
         });
-    }
-
-    /// Adds to the steps of the active lanes.
-    pub fn add_steps(&mut self, mut added: Chunk) {
-        if self.is_masked() {
-            let active = self.active_mask(Ty::I16);
-            added = self.simd().binary(BinOp::And, &added, &active);
-        }
-        let place = self.f.in_column(self.f.frame.steps, self.lane, 0);
-        let before = self.read(Ty::I16, place);
-        let after = self.simd().binary(BinOp::Add, &before, &added);
-        self.overwrite(place, &after);
-    }
-
-    fn read_column(&mut self, column: Column) -> Chunk {
-        let place = self.f.in_column(column, self.lane, 0);
-        let chunk = self.read(column.ty.max(Ty::I8), place);
-        if column.ty != Ty::I1 {
-            return chunk;
-        }
-        // Ranges, and so memory safety, must not rest on what the group's memory holds.
-        let zero = self.simd().constant(Ty::I8, 0);
-        self.simd().compare(IntCC::SignedLessThan, &chunk, &zero)
-    }
-
-    fn write_column(&mut self, column: Column, chunk: &Chunk) {
-        let place = self.f.in_column(column, self.lane, 0);
-        self.write(place, chunk);
-    }
-
-    fn read(&mut self, ty: Ty, (address, offset): Place) -> Chunk {
-        if self.width * ty.bytes() < VECTOR {
-            return Chunk { ty, vectors: vec![self.read_halves(&[(address, offset)])] };
-        }
-        let starts = (0..self.width * ty.bytes()).step_by(VECTOR);
-        Chunk { ty, vectors: starts.map(|start| self.f.load(vector_type(ty), (address, offset + start))).collect() }
-    }
-
-    /// Writes the lanes of the warp, and perhaps unused ones.
-    fn write(&mut self, place: Place, chunk: &Chunk) {
-        if !self.is_masked() {
-            return self.overwrite(place, chunk);
-        }
-        let (active, before) = (self.active_mask(chunk.ty), self.read(chunk.ty, place));
-        let blended = self.simd().select(&active, chunk, &before);
-        self.overwrite(place, &blended);
-    }
-
-    fn overwrite(&mut self, (address, offset): Place, chunk: &Chunk) {
-        if self.width * chunk.ty.bytes() < VECTOR {
-            let halves = self.simd().cast(types::I64X2, chunk.vectors[0]);
-            let low_half = self.f.b.ins().extractlane(halves, 0);
-            return self.f.store(low_half, (address, offset));
-        }
-        for (index, &vector) in chunk.vectors.iter().enumerate() {
-            self.f.store(vector, (address, offset + index * VECTOR));
-        }
-    }
-
-    fn load(&mut self, index: usize, address: Address, ty: Ty) -> Chunk {
-        if let Some(row) = self.f.uniform_rows[index] {
-            let place = self.f.element(row, ty, self.lane, 0);
-            return self.read(ty, place);
-        }
-        let first = self.f.element((self.f.group, 0), ty, self.lane, 0);
-        self.assemble(ty, |this, lane| {
-            let row = this.row_of(address, lane);
-            let place = this.f.in_row(address.space, row, (first.0, lane * ty.bytes()));
-            this.f.load(clif_type(ty), place)
-        })
-    }
-
-    fn store(&mut self, index: usize, address: Address, value: Value) {
-        let ty = self.f.ty(value);
-        if let Some(row) = self.f.uniform_rows[index] {
-            let (chunk, place) = (self.operand(value), self.f.element(row, ty, self.lane, 0));
-            return self.write(place, &chunk);
-        }
-        assert!(!self.is_masked(), "a masked kernel cannot scatter");
-        let first = self.f.element((self.f.group, 0), ty, self.lane, 0);
-        for lane in 0..self.width {
-            let row = self.row_of(address, lane);
-            if !self.f.is_marked[index] {
-                self.f.mark(address.space, row);
-            }
-            let element = self.lane_of(value, lane);
-            let place = self.f.in_row(address.space, row, (first.0, lane * ty.bytes()));
-            self.f.store(element, place);
-        }
-    }
-
-    fn row_of(&mut self, address: Address, lane: usize) -> clif::Value {
-        let index = self.lane_of(address.index, lane);
-        self.f.row_index(address.space, index, self.f.ranges.of(address.index))
-    }
-
-    fn scalarise(&mut self, inst: Inst) -> Chunk {
-        self.assemble(inst.ty.max(Ty::I8), |this, lane| {
-            let mut operands = FxHashMap::default();
-            inst.op.for_each_operand(|value| {
-                _ = operands.insert(value, (this.lane_of(value, lane), this.f.ranges.of(value)))
-            });
-            let result = Scalar(&mut this.f.b).pure(inst, |value| operands[&value]);
-            if inst.ty == Ty::I1 { this.f.b.ins().ineg(result) } else { result }
-        })
-    }
-
-    /// The chunk of the scalars that `element` gives for each lane.
-    fn assemble(&mut self, ty: Ty, mut element: impl FnMut(&mut Self, usize) -> clif::Value) -> Chunk {
-        let mut chunk = self.simd().constant(ty, 0);
-        let per_vector = VECTOR / ty.bytes();
-        for lane in 0..self.width {
-            let scalar = element(self, lane);
-            let vector = &mut chunk.vectors[lane / per_vector];
-            *vector = self.f.b.ins().insertlane(*vector, scalar, (lane % per_vector) as u8);
-        }
-        chunk
-    }
-
-    /// One lane of a value as a scalar. Loading it from the stack is cheaper than extracting it from a register.
-    fn lane_of(&mut self, value: Value, lane: usize) -> clif::Value {
-        if !self.f.uniformity.varies(value) {
-            return self.f.scalar(value);
-        }
-        let ty = self.f.ty(value);
-        let slot = self.known.spilled.get(&value).copied().unwrap_or_else(|| self.spill(value));
-        let element = self.f.b.ins().stack_load(types::I64, clif_type(ty), slot, (lane * ty.bytes()) as i32);
-        if ty == Ty::I1 { self.f.b.ins().band_imm_u(element, 1) } else { element }
-    }
-
-    fn spill(&mut self, value: Value) -> StackSlot {
-        let chunk = self.operand(value);
-        let size = (chunk.vectors.len() * VECTOR) as u32;
-        let slot = self.f.b.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, size, 4));
-        for (index, &vector) in chunk.vectors.iter().enumerate() {
-            self.f.b.ins().stack_store(types::I64, vector, slot, (index * VECTOR) as i32);
-        }
-        self.known.spilled.insert(value, slot);
-        slot
     }
 
     pub fn simd(&mut self) -> Simd<'_, 'a> {

@@ -1,6 +1,8 @@
 //! A block as lanes run it: a body that all of them go through, and exits that part them.
 
-use davit_ir::{Block, BlockId, Constants, Edge, Inst, Op, Reason, Reg, RegSet, Terminator, Value};
+use davit_ir::{Block, BlockId, Constants, Edge, Inst, Op, Reason, Reg, RegSet, Region, Terminator, Value};
+
+use super::order::Order;
 
 /// A basic block for lanes, or the [round](LaneBlock::is_round) of a loop.
 #[derive(Clone, Debug)]
@@ -16,7 +18,7 @@ pub struct LaneBlock {
     pub result: Option<Value>,
     /// The guest instructions that every lane runs.
     pub steps: u64,
-    /// The most that any runs.
+    /// The most that any runs, with those on the way to its next block.
     pub most_steps: u64,
     /// The registers that it reads.
     pub reads: RegSet,
@@ -47,8 +49,13 @@ pub struct Exit {
 /// Where lanes go from a block.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Target {
-    /// To wait in this slot.
-    Slot(usize),
+    /// To wait in a slot.
+    Slot {
+        /// The slot.
+        slot: usize,
+        /// The guest instructions on the way, which do nothing but jump.
+        steps: u64,
+    },
     /// To the slot that is listed for the block's result, or else out of the plan for that address. In order.
     Switch(Vec<(u64, usize)>),
     /// They halt in the block's last instruction, with its result as the exit code.
@@ -67,13 +74,13 @@ pub enum Target {
 }
 
 impl LaneBlock {
-    /// `slot` gives the slot in which lanes wait that go from this block to another.
-    pub(super) fn new(block: &Block, stale: RegSet, slot: impl Fn(BlockId) -> usize) -> LaneBlock {
+    pub(super) fn new(region: &Region, order: &Order, id: BlockId, stale: RegSet) -> LaneBlock {
+        let block = region.block(id);
         let exit = |at, target| Exit { at, target, writes: Vec::new() };
         let mut exits = Vec::new();
         for (at, inst) in block.insts.iter().enumerate().skip(tail_of(block)) {
             match inst.op {
-                Op::Branch(_, Edge::Block(to), _) => exits.push(exit(at, Target::Slot(slot(to)))),
+                Op::Branch(_, Edge::Block(to), _) => exits.push(exit(at, towards(region, order, id, to))),
                 Op::Branch(_, Edge::Leave(to), _) => exits.push(exit(at, leave(block, to))),
                 // It is an exit all the same, as it does not concern the lanes that have taken an earlier one.
                 Op::Branch(..) => exits.push(exit(at, Target::Fail(at))),
@@ -81,12 +88,12 @@ impl LaneBlock {
             }
         }
         let last = match &block.end {
-            Terminator::Jump(Edge::Block(to)) => Target::Slot(slot(*to)),
+            Terminator::Jump(Edge::Block(to)) => towards(region, order, id, *to),
             Terminator::Jump(Edge::Leave(to)) => leave(block, *to),
             Terminator::Jump(Edge::Computed(_)) => Target::Switch(Vec::new()),
             Terminator::Jump(Edge::Deopt(reason)) => Target::Deopt(*reason),
             Terminator::Switch(_, cases) => {
-                let mut cases: Vec<(u64, usize)> = cases.iter().map(|&(pc, to)| (pc, slot(to))).collect();
+                let mut cases: Vec<(u64, usize)> = cases.iter().map(|&(pc, to)| (pc, order.slot(id, to))).collect();
                 cases.sort_unstable();
                 Target::Switch(cases)
             }
@@ -112,7 +119,9 @@ impl LaneBlock {
                 _ => {}
             }
         }
-        let (pc, known, most_steps) = (first.pc, first.known.clone(), steps + counted);
+        let on_the_way = |exit: &Exit| if let Target::Slot { steps, .. } = exit.target { steps } else { 0 };
+        let most_steps = steps + counted + exits.iter().map(on_the_way).max().unwrap_or(0);
+        let (pc, known) = (first.pc, first.known.clone());
         LaneBlock {
             pc,
             insts,
@@ -163,6 +172,17 @@ impl LaneBlock {
             let read = self.insts.iter().position(|inst| inst.op == Op::Get(reg))?;
             Some((Value(read as u32), value))
         })
+    }
+}
+
+/// The target of an edge between two blocks. A block that only jumps is not worth a kernel's call, and is passed by.
+pub(super) fn towards(region: &Region, order: &Order, from: BlockId, to: BlockId) -> Target {
+    let block = region.block(to);
+    match block.end {
+        Terminator::Jump(Edge::Block(next)) if to > from && block.insts.len() == block.steps() => {
+            Target::Slot { slot: order.slot(to, next), steps: block.steps() as u64 }
+        }
+        _ => Target::Slot { slot: order.slot(from, to), steps: 0 },
     }
 }
 

@@ -74,10 +74,8 @@ impl LanePlan {
         passes::remove_dead_code(&mut region, &Context { layout: &layout, passes, watched: None });
 
         let order = Order::of(&region);
-        let mut blocks: Vec<LaneBlock> = region
-            .iter()
-            .map(|(id, block)| LaneBlock::new(block, stale[id.index()], |to| order.slot(id, to)))
-            .collect();
+        let mut blocks: Vec<LaneBlock> =
+            region.iter().map(|(id, _)| LaneBlock::new(&region, &order, id, stale[id.index()])).collect();
         if passes.contains(Pass::Paths) {
             for (head, round) in round::find(&region, &layout, &order, &stale) {
                 blocks[head.index()].round = Some(blocks.len());

@@ -25,7 +25,7 @@ use davit_ir::{
     Value,
 };
 
-use super::block::{Exit, LaneBlock, Target, leave, tail_of};
+use super::block::{Exit, LaneBlock, Target, leave, tail_of, towards};
 use super::order::Order;
 
 /// The most operations in a round.
@@ -98,7 +98,7 @@ fn join(region: &Region, layout: &Layout, order: &Order, stale: &[RegSet], cycle
                 continue;
             }
             let exit = match edge {
-                Edge::Block(to) => Some((Target::Slot(order.slot(id, to)), stale[to.index()])),
+                Edge::Block(to) => Some((towards(region, order, id, to), stale[to.index()])),
                 Edge::Leave(to) => Some((leave(block, to), RegSet::default())),
                 Edge::Computed(_) | Edge::Deopt(_) => None,
             };
@@ -114,7 +114,7 @@ fn join(region: &Region, layout: &Layout, order: &Order, stale: &[RegSet], cycle
     let is_read = |reg| round.insts.iter().any(|inst| inst.op == Op::Get(reg));
     let unread_and_stale = stale[head.index()].iter().filter(|&reg| !is_read(reg)).collect();
     let writes = round.writes(unread_and_stale);
-    exits.push(Exit { at: round.insts.len(), target: Target::Slot(order.slot(last, head)), writes });
+    exits.push(Exit { at: round.insts.len(), target: Target::Slot { slot: order.slot(last, head), steps: 0 }, writes });
     let joined = LaneBlock::with_exits(region.block(head), round.insts, exits, stale[head.index()]);
     LaneBlock { writes: round.written, is_round: true, ..joined }
 }
