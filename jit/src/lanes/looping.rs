@@ -19,8 +19,9 @@ use super::cost::{Mode, chunk_width, commonest_type};
 use super::frame::GroupFrame;
 use super::lowerer::Lowerer;
 use super::mask::LANES;
+use super::predication::PredicatedExit;
 use super::simd::Chunk;
-use super::vector::{Active, Body};
+use super::vector::{Active, Body, Known};
 
 pub(super) fn emit_loops(f: &mut Lowerer<'_>) {
     let width = chunk_width(f.block, f.uniformity);
@@ -35,7 +36,7 @@ pub(super) fn emit_loops(f: &mut Lowerer<'_>) {
     let bits = body.warp_bits();
     body.f.b.ins().brif(bits, has_lanes, &[], chunk_done, &[zero.into()]);
     body.f.b.switch_to_block(has_lanes);
-    Round::begin(body, byte, mask_ty, chunk_done).emit();
+    Round::begin(body, byte, mask_ty).emit(chunk_done);
 
     let rounds = f.b.append_block_param(chunk_done, types::I64);
     f.b.switch_to_block(chunk_done);
@@ -56,8 +57,9 @@ struct Round<'l, 'a> {
     /// The chunk's byte in a mask.
     byte: clif::Value,
     head: clif::Block,
-    /// Takes the rounds that have been begun.
-    chunk_done: clif::Block,
+    /// Takes [`Round::results`].
+    loop_done: clif::Block,
+    predicated: Option<PredicatedExit>,
     /// The lanes that are still in the loop.
     active: Chunk,
     /// The rounds that have been begun, this one included.
@@ -69,7 +71,7 @@ struct Round<'l, 'a> {
 
 impl<'l, 'a> Round<'l, 'a> {
     /// Reads what the loop carries, and enters it.
-    fn begin(mut body: Body<'l, 'a>, byte: clif::Value, mask_ty: Ty, chunk_done: clif::Block) -> Round<'l, 'a> {
+    fn begin(mut body: Body<'l, 'a>, byte: clif::Value, mask_ty: Ty) -> Round<'l, 'a> {
         let (block, uniformity) = (body.f.block, body.f.uniformity);
         let bits_type = body.simd().bits_type();
         for &exit in &uniformity.parting_exits {
@@ -83,6 +85,8 @@ impl<'l, 'a> Round<'l, 'a> {
         let counts = uniformity.varying().any(|value| matches!(block.insts.op(value), Op::Count(..)));
         body.known.counted = counts.then(|| body.simd().constant(Ty::I16, 0));
         arguments.extend(body.known.counted.iter().flat_map(|counted| &counted.vectors));
+        let mut predicated = PredicatedExit::choose(&mut body, mask_ty);
+        arguments.extend(predicated.iter_mut().flat_map(PredicatedExit::vectors).map(|vector| *vector));
         for (read, _) in block.carried() {
             if uniformity.varies(read) {
                 body.emit(read)
@@ -105,6 +109,7 @@ impl<'l, 'a> Round<'l, 'a> {
         if let Some(counted) = &mut body.known.counted {
             counted.vectors.fill_with(&mut next);
         }
+        predicated.iter_mut().flat_map(PredicatedExit::vectors).for_each(|vector| *vector = next());
         for (read, _) in block.carried() {
             match body.known.chunks.get_mut(&read) {
                 Some(forms) => forms[0].vectors.fill_with(&mut next),
@@ -112,10 +117,12 @@ impl<'l, 'a> Round<'l, 'a> {
             }
         }
         body.set_active(active.clone());
-        Round { body, byte, head, chunk_done, active, rounds, steps, pending_steps: 0 }
+        let loop_done = body.f.b.create_block();
+        Round { body, byte, head, loop_done, predicated, active, rounds, steps, pending_steps: 0 }
     }
 
-    fn emit(mut self) {
+    /// `chunk_done` takes the rounds that have been begun.
+    fn emit(mut self, chunk_done: clif::Block) {
         let (block, uniformity) = (self.body.f.block, self.body.f.uniformity);
         for (index, inst) in block.insts.iter().enumerate() {
             let value = Value(index as u32);
@@ -143,6 +150,7 @@ impl<'l, 'a> Round<'l, 'a> {
             vec![f.b.ins().iadd_imm_s(self.rounds, 1), f.b.ins().iadd_imm_s(self.steps, self.pending_steps)];
         arguments.extend(&self.active.vectors);
         arguments.extend(self.body.known.counted.iter().flat_map(|counted| &counted.vectors));
+        arguments.extend(self.results().into_iter().skip(1));
         for (read, written) in block.carried() {
             arguments.extend(as_carried(&mut self.body, read, written));
         }
@@ -150,7 +158,26 @@ impl<'l, 'a> Round<'l, 'a> {
         self.body.f.b.ins().brif(may_repeat, self.head, &block_arguments(arguments), last_exit, &[]);
         self.body.f.b.switch_to_block(last_exit);
         self.leave(block.insts.len(), self.active.clone());
-        self.body.f.b.ins().jump(self.chunk_done, &[self.rounds.into()]);
+        let results = self.results();
+        self.body.f.b.ins().jump(self.loop_done, &block_arguments(results));
+
+        let (b, loop_done) = (&mut self.body.f.b, self.loop_done);
+        b.switch_to_block(loop_done);
+        let rounds = b.append_block_param(loop_done, types::I64);
+        if let Some(mut predicated) = self.predicated {
+            for vector in predicated.vectors() {
+                *vector = b.append_block_param(loop_done, b.func.dfg.value_type(*vector));
+            }
+            self.body.known = Known::default();
+            predicated.finish(&mut self.body);
+        }
+        self.body.f.b.ins().jump(chunk_done, &[rounds.into()]);
+    }
+
+    /// What the loop gives when it ends here: the rounds begun, and the vectors of its predicated exit.
+    fn results(&mut self) -> Vec<clif::Value> {
+        let vectors = self.predicated.iter_mut().flat_map(PredicatedExit::vectors).map(|vector| *vector);
+        std::iter::once(self.rounds).chain(vectors).collect()
     }
 
     /// Takes the active lanes for which `cond` holds out of the loop.
@@ -162,12 +189,25 @@ impl<'l, 'a> Round<'l, 'a> {
             self.body.f.b.ins().brif(cond, side_exit, &[], onward, &[]);
             self.body.f.b.switch_to_block(side_exit);
             self.leave(index, self.active.clone());
-            self.body.f.b.ins().jump(self.chunk_done, &[self.rounds.into()]);
+            let results = block_arguments(self.results());
+            self.body.f.b.ins().jump(self.loop_done, &results);
             return self.body.f.b.switch_to_block(onward);
         }
 
         let holds = self.body.operand_as(cond, self.active.ty);
         let leaving = self.body.simd().binary(BinOp::And, &holds, &self.active);
+        if let Some(predicated) = self.predicated.as_mut().filter(|predicated| predicated.at == index) {
+            self.active = self.body.simd().binary(BinOp::Xor, &self.active, &leaving);
+            predicated.note(&mut self.body, &leaving, &self.active);
+            let none_stays = self.body.simd().any(&self.active);
+            let none_stays = self.body.f.b.ins().icmp_imm_u(IntCC::Equal, none_stays, 0);
+            let (results, b) = (block_arguments(self.results()), &mut self.body.f.b);
+            b.ins().brif(none_stays, side_exit, &[], onward, &[]);
+            b.switch_to_block(side_exit);
+            b.ins().jump(self.loop_done, &results);
+            b.switch_to_block(onward);
+            return self.body.set_active(self.active.clone());
+        }
         let any_leaves = self.body.simd().any(&leaving);
         let before = self.active.vectors.clone();
         self.body.f.b.ins().brif(any_leaves, side_exit, &[], onward, &block_arguments(before));
@@ -176,8 +216,8 @@ impl<'l, 'a> Round<'l, 'a> {
         let staying = self.body.simd().binary(BinOp::Xor, &self.active, &leaving);
         self.leave(index, leaving);
         let any_stays = self.body.simd().any(&staying);
-        let b = &mut self.body.f.b;
-        b.ins().brif(any_stays, onward, &block_arguments(staying.vectors), self.chunk_done, &[self.rounds.into()]);
+        let (results, b) = (block_arguments(self.results()), &mut self.body.f.b);
+        b.ins().brif(any_stays, onward, &block_arguments(staying.vectors), self.loop_done, &results);
 
         for vector in &mut self.active.vectors {
             *vector = b.append_block_param(onward, b.func.dfg.value_type(*vector));

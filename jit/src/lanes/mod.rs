@@ -15,6 +15,7 @@ mod looping;
 mod lower;
 mod lowerer;
 mod mask;
+mod predication;
 mod scalarise;
 mod serial;
 mod simd;

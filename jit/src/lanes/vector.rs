@@ -148,6 +148,17 @@ impl<'l, 'a> Body<'l, 'a> {
         }
     }
 
+    /// What the read of a register gives now, from its column or from the warp.
+    pub fn read_again(&mut self, read: Value) -> Chunk {
+        self.known.chunks.remove(&read);
+        if self.f.uniformity.varies(read) {
+            self.emit(read);
+        } else {
+            self.f.compute_uniform(read.index());
+        }
+        self.operand(read)
+    }
+
     pub fn write_register(&mut self, reg: Reg, value: Value) {
         let chunk = self.operand(value);
         self.write_column(self.f.frame.columns[reg.index()], &chunk);

@@ -50,7 +50,7 @@ fn hot_cycle(region: &Region, Loop { blocks, .. }: &Loop) -> Option<Vec<BlockId>
     let mut cycle = vec![head];
     loop {
         let block = region.block(*cycle.last()?);
-        let onward = ways_on(block)?.into_iter().filter_map(|(_, edge)| edge.block()).filter(|to| blocks.contains(to));
+        let onward = ways_on(block)?.into_iter().filter_map(|way| way.edge.block()).filter(|to| blocks.contains(to));
         // The head is heavier than any other block, so an edge to it says nothing by its weight.
         let preference = |&to: &BlockId| if to == head { block.weight / 2.0 } else { weight(to) };
         match onward.max_by(|a, b| preference(a).total_cmp(&preference(b)))? {
@@ -64,14 +64,25 @@ fn hot_cycle(region: &Region, Loop { blocks, .. }: &Loop) -> Option<Vec<BlockId>
     (cold <= MAX_COLD_SHARE * weight(head) && ops <= MAX_OPS).then_some(cycle)
 }
 
-/// The edges at the end of a block, each with its condition. `None` unless the last is a plain jump.
-fn ways_on(block: &Block) -> Option<Vec<(Option<Value>, Edge)>> {
+/// An edge at the end of a block.
+struct Way {
+    cond: Option<Value>,
+    edge: Edge,
+    /// How often it is taken, in percent.
+    taken: u8,
+}
+
+/// `None` unless the last is a plain jump.
+fn ways_on(block: &Block) -> Option<Vec<Way>> {
     let Terminator::Jump(last @ (Edge::Block(_) | Edge::Leave(_))) = block.end else { return None };
     let branches = block.insts[tail_of(block)..].iter().filter_map(|inst| match inst.op {
-        Op::Branch(cond, edge, _) => Some((Some(cond), edge)),
+        Op::Branch(cond, edge, profile) => Some(Way { cond: Some(cond), edge, taken: profile.taken }),
         _ => None,
     });
-    Some(branches.chain([(None, last)]).collect())
+    let mut ways: Vec<Way> = branches.collect();
+    let taken = ways.iter().fold(100u8, |rest, way| rest.saturating_sub(way.taken));
+    ways.push(Way { cond: None, edge: last, taken });
+    Some(ways)
 }
 
 fn join(region: &Region, layout: &Layout, order: &Order, stale: &[RegSet], cycle: &[BlockId]) -> LaneBlock {
@@ -86,7 +97,7 @@ fn join(region: &Region, layout: &Layout, order: &Order, stale: &[RegSet], cycle
         let copies = round.append_body(block);
         // Where the cycle goes on by a branch, the later edges are only for the lanes that do not take it.
         let mut leaves: Option<Value> = None;
-        for (cond, edge) in ways_on(block).expect("the cycle has only such blocks") {
+        for Way { cond, edge, taken } in ways_on(block).expect("the cycle has only such blocks") {
             let cond = match (cond.map(|cond| copies[cond.index()]), leaves) {
                 (Some(cond), Some(leaves)) => Some(round.push(Ty::I1, Op::Binary(BinOp::And, cond, leaves))),
                 (cond, leaves) => cond.or(leaves),
@@ -106,7 +117,10 @@ fn join(region: &Region, layout: &Layout, order: &Order, stale: &[RegSet], cycle
                 let writes = round.writes(stale);
                 exits.push(Exit { at: round.insts.len(), target, writes });
             }
-            round.push(Ty::I1, Op::Branch(cond, edge.map(|value| copies[value.index()]), BranchProfile::default()));
+            round.push(
+                Ty::I1,
+                Op::Branch(cond, edge.map(|value| copies[value.index()]), BranchProfile { taken, flips: 0 }),
+            );
         }
     }
 
