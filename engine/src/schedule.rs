@@ -19,6 +19,10 @@ use crate::work::{self, Account, CompileOn};
 const INSTRUCTIONS_PER_WAIT: u64 = 40;
 const INSTRUCTIONS_PER_WAIT_IN_BACKGROUND: u64 = 1000;
 
+/// On another thread a small program waits only its share of that, but no less than one part in so many. The first
+/// steps are all traced, so the profile is nearly as good by then.
+const SOONEST_IN_BACKGROUND: u64 = 8;
+
 /// A program of more instructions waits no longer, since its hottest regions arrive first.
 const MAX_INSTRUCTIONS_COUNTED: usize = 5 * Partition::MAX_PART;
 
@@ -53,18 +57,18 @@ impl Schedule {
     /// Where to compile a program of so many `instructions`, if that is due. The heat is then spent.
     pub fn take_due(&mut self, instructions: usize, options: &Options) -> Option<CompileOn> {
         let wait = if self.put_off.is_some() { 0 } else { self.wait(options.hot_steps) };
-        if self.is_compiling || self.heat < wait {
+        if self.is_compiling || self.heat < wait / SOONEST_IN_BACKGROUND {
             return None;
         }
-        let (thread, per_wait) = if options.background && BACKGROUND.try_lock().is_ok() {
-            (CompileOn::Background, INSTRUCTIONS_PER_WAIT_IN_BACKGROUND)
+        let counted = instructions.min(MAX_INSTRUCTIONS_COUNTED) as u64;
+        let (thread, wait) = if options.background && BACKGROUND.try_lock().is_ok() {
+            (CompileOn::Background, wait.saturating_mul(counted) / INSTRUCTIONS_PER_WAIT_IN_BACKGROUND)
         } else {
-            (CompileOn::GuestThread, INSTRUCTIONS_PER_WAIT)
+            (CompileOn::GuestThread, wait.saturating_mul(counted.div_ceil(INSTRUCTIONS_PER_WAIT).max(1)))
         };
-        let waits = (instructions.min(MAX_INSTRUCTIONS_COUNTED) as u64).div_ceil(per_wait);
         let beginning = work::of_round(instructions);
         let needed = self.put_off.map_or(beginning, |work| work + BEGINNINGS_SAVED * beginning);
-        if self.heat < wait.saturating_mul(waits) || !self.account.can_pay(needed, thread, options) {
+        if self.heat < wait || !self.account.can_pay(needed, thread, options) {
             return None;
         }
         self.heat = 0;

@@ -1,6 +1,6 @@
 //! Blocks: straight runs of operations, entered at the top and left at any branch.
 
-use crate::{BinOp, BlockId, Cond, Edge, Inst, Op, Reg, RegSet, RegisterRanges, Ty, Value};
+use crate::{BinOp, BlockId, Cond, Edge, Inst, Interval, Op, Reg, RegSet, RegisterRanges, Ty, Value};
 
 /// Registers with known values.
 pub type Constants = Vec<(Reg, u64)>;
@@ -176,6 +176,15 @@ pub trait Insts {
             Op::Binary(BinOp::Add, base, offset) => self.constant(offset).map_or((Some(value), 0), |k| (Some(base), k)),
             _ => (Some(value), 0),
         }
+    }
+
+    /// If `sum` is a value plus a constant, perhaps 0, and `limit` a constant: that value, and exactly the numbers for
+    /// which `sum cond limit` holds. `None` also if that is all numbers or none.
+    fn passing_interval(&self, cond: Cond, sum: Value, limit: Value) -> Option<(Value, Interval)> {
+        let (ty, (base, offset)) = (self.ty(sum), self.base_and_offset(sum));
+        let sums = Interval::exactly(ty, self.constant(limit)?).satisfying(cond);
+        let passing = Interval::binary(BinOp::Sub, sums, Interval::exactly(ty, offset)).with_zeros(0);
+        (passing != Interval::any(ty)).then_some((base?, passing))
     }
 
     /// The number that `value` plainly is on the edge that is taken when `cond` is 1.

@@ -60,9 +60,10 @@ macro_rules! binary_methods {
 impl<'a> Builder<'a> {
     /// Begins the instruction at `pc`. The `volatile` cells of memory are read when it runs, not trusted to stay.
     pub fn new(layout: &'a Layout, code: &'a Code<'a>, volatile: &'a CellSet, pc: u64) -> Builder<'a> {
-        let mut insts = Vec::with_capacity(24);
+        let mut insts = Vec::with_capacity(40);
         insts.push(Inst { ty: Ty::I1, op: Op::Step(pc) });
-        Builder { layout, code, volatile, pc, insts, effects: vec![], sets: vec![], cells: vec![], link: Link::None }
+        let (sets, cells) = (Vec::with_capacity(8), Vec::with_capacity(8));
+        Builder { layout, code, volatile, pc, insts, effects: vec![], sets, cells, link: Link::None }
     }
 
     /// Ends the instruction.
@@ -330,6 +331,7 @@ impl<'a> Builder<'a> {
     }
 
     /// Operations on constants are done at once, so that a fixed jump target is seen to be one.
+    #[inline]
     fn push(&mut self, ty: Ty, op: Op) -> Value {
         let result = op.evaluate(ty, |value| Some((self.insts.constant(value)?, self.insts.ty(value))));
         self.insts.push(Inst { ty, op: result.map_or(op, Op::Const) });

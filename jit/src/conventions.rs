@@ -23,8 +23,12 @@ use davit_opt::passes::{Pass, Passes};
 
 use crate::promotion::{self, FixedCell, MAX_CELLS};
 
-/// The most registers that a block receives. x86-64 has 14, less the state, the fuel and a few for intermediate values.
+/// The registers that a block has room for. x86-64 has 14, less the state, the fuel and a few for intermediate values.
 const MAX_PARAMS: usize = 10;
+
+/// A register that is written in this part of a loop's rounds is passed on even without room. A spill then costs no more
+/// than its slot would, and is not copied there as well.
+const CHURNING: f32 = 0.5;
 
 /// A loop carries registers that only the code around it uses while it has fewer than this.
 const MAX_CARRIED: usize = 7;
@@ -111,6 +115,8 @@ struct LoopAllocation {
     own: usize,
     /// Those whose slots may fall behind.
     changing: RegSet,
+    /// Those that most rounds write.
+    churning: RegSet,
     cells: [Option<FixedCell>; MAX_CELLS],
 }
 
@@ -132,7 +138,8 @@ impl LoopAllocation {
         let mut ranking: Vec<Reg> =
             regs.clone().filter(|reg| spill_cost(reg) > READ_COST * RARE * this.weight).collect();
         ranking.sort_by(|a, b| spill_cost(b).total_cmp(&spill_cost(a)));
-        let mut changing: RegSet = regs.filter(|reg| writes[reg.index()] > RARE * this.weight).collect();
+        let written_in = |part: f32| regs.clone().filter(|reg| writes[reg.index()] > part * this.weight).collect();
+        let (mut changing, churning): (RegSet, RegSet) = (written_in(RARE), written_in(CHURNING));
 
         let own = ranking.len();
         // Going in and out of a short loop should not send the outer loop's registers through memory.
@@ -144,7 +151,7 @@ impl LoopAllocation {
         let is_small = this.weight > 0.0 && this.blocks.len() <= MAX_BLOCKS_WITH_CELLS;
         let promoted = if is_small { promotion::promoted_cells(this, region) } else { Vec::new() };
         let mut promoted = promoted.into_iter().take(MAX_CARRIED.saturating_sub(own));
-        LoopAllocation { ranking, own, changing, cells: std::array::from_fn(|_| promoted.next()) }
+        LoopAllocation { ranking, own, changing, churning, cells: std::array::from_fn(|_| promoted.next()) }
     }
 
     /// The best of `candidates`, as many as there is room for.
@@ -153,10 +160,9 @@ impl LoopAllocation {
         let ranked = self.ranking.iter().enumerate().filter(|&(_, &reg)| candidates.contains(reg));
         for (taken, (rank, &reg)) in ranked.enumerate() {
             let room = if rank < self.own { MAX_PARAMS } else { MAX_CARRIED };
-            if taken >= room {
-                break;
+            if taken < room || (rank < self.own && self.churning.contains(reg)) {
+                params.insert(reg);
             }
-            params.insert(reg);
         }
         params
     }

@@ -130,6 +130,48 @@ fn every_divisor_of_sixteen_bits_gives_the_exact_quotient_near_a_multiple() {
     assert_eq!(share_in_lanes("consolite", "DIV A B|end:|JMPI end", &inputs), 100);
 }
 
+#[test]
+fn division_in_floating_point_is_exact_up_to_its_bound_and_beyond() {
+    let mut rng = fastrand::Rng::with_seed(3);
+    for (machine, bits, sources) in [
+        ("fal", 32, ["DIV R2, R0, R1|HLT", "MOD R2, R0, R1|HLT"]),
+        ("fml", 55, ["DIV x y|MOV s x|HLT", "MOD x y|MOV s x|HLT"]),
+    ] {
+        let mask = if machine == "fal" { u32::MAX.into() } else { u64::MAX };
+        let mut inputs = Inputs::default();
+        for _ in 0..4000 {
+            // Rounding could only go wrong beside a multiple, and with a large dividend.
+            let near = rng.i64(..) >> (64 - bits + rng.u32(..7));
+            let divisor = (rng.i64(..) >> rng.u32(64 - bits..64)) | 1;
+            let dividend = near / divisor * divisor + rng.i64(-1..=1);
+            inputs
+                .push([(Reg(0), dividend), (Reg(1), divisor)].map(|(reg, it)| (Place::Reg(reg), it as u64 & mask)), 9);
+        }
+        for source in sources {
+            assert!(share_in_lanes(machine, source, &inputs) > 80, "{source}");
+        }
+    }
+}
+
+#[test]
+fn a_lane_that_waits_is_not_written_by_a_scatter() {
+    // The odd lanes pass the store by, with the address of the cell that is compared.
+    let source = format!(
+        "AND R2, R0, 1|MOV R1, {CELL}|BZ even|B end|even: AND R1, R0, 2|ADD R1, R1, {CELL}|STORE R0, [R1, 0]|end: HLT"
+    );
+    assert_eq!(share_in_lanes("fal", &source, &over(0, 0..600, |_| 100)), 100);
+}
+
+#[test]
+fn lanes_that_leave_without_a_branch_get_the_registers_of_their_own_round() {
+    // R1 and R2 are inductions, of which R3 is a copy from the round before, and R4 is neither.
+    let source = "again: MOV R3, R2|ADD R2, R2, 5|MUL R4, R1, R0|INC R1|CMP R1, R0|BN again|HLT";
+    assert_eq!(share_in_lanes("fal", source, &over(0, (0..700).map(|run| run * 7 % 19), |_| 1000)), 100);
+    let short = "MOVI C 0x3|again:|ADD B C|MOV D B|CMP B A|JB again|end:|JMPI end";
+    assert_eq!(share_in_lanes("consolite", short, &over(2, (0..700).map(|run| run * 7 % 61), |_| 1000)), 100);
+    assert!(share_in_lanes("consolite", short, &over(2, (0..700).map(|run| run * 7 % 61), |value| 2 * value)) > 20);
+}
+
 const COUNT_DOWN: &str = "again: STORE R1, [R0, 190]|ADD R1, R1, R0|DEC R0|BN done|B again|done: HLT";
 
 #[test]

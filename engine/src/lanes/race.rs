@@ -15,8 +15,8 @@ const WARM: u64 = 30;
 /// The groups that lanes are given before they are judged. The first pays for pages and a poor plan.
 const TRIAL: u32 = 3;
 
-/// The slower contender gets one part in so many of the time.
-const LOSERS_SHARE: u32 = 100;
+/// The slower contender gets one part in so many of the time, and less the slower it is.
+const LOSERS_SHARE: f64 = 100.0;
 
 /// Starting a run and taking its result cost about as much as so many steps.
 const STEPS_PER_RUN: u64 = 40;
@@ -90,7 +90,10 @@ impl Race {
         let Race { scalar, lanes, hot_steps, .. } = self;
         let work_per_run = scalar.steps / scalar.runs.max(1) + STEPS_PER_RUN;
         let promised = work_per_run.saturating_mul(self.expected_runs.max(scalar.runs));
-        let is_due = |loser: &Record| loser.time * LOSERS_SHARE < scalar.time + lanes.time;
+        let is_due = |loser: &Record, winner: &Record| {
+            let share = loser.time.as_secs_f64() / (loser.time + winner.time).as_secs_f64();
+            share * LOSERS_SHARE * loser.pace() < winner.pace()
+        };
         let to_lanes = if !self.has_begun() || promised < hot_steps.saturating_mul(WORTHWHILE) {
             false
         } else if lanes.turns < TRIAL || self.lanes_plainly_win {
@@ -98,9 +101,9 @@ impl Race {
         } else if self.warm_turns < 2 && scalar.steps < hot_steps.saturating_mul(WARM) {
             false
         } else if lanes.pace() < scalar.pace() {
-            !is_due(scalar)
+            !is_due(scalar, lanes)
         } else {
-            is_due(lanes)
+            is_due(lanes, scalar)
         };
         if to_lanes { Contender::Lanes } else { Contender::Scalar }
     }

@@ -32,16 +32,19 @@ pub struct Interval {
 
 impl Interval {
     /// Any number of the type.
+    #[inline]
     pub fn any(ty: Ty) -> Interval {
         Interval { ty, start: 0, span: ty.mask(), zeros: 0 }
     }
 
     /// One number.
+    #[inline]
     pub fn exactly(ty: Ty, number: u64) -> Interval {
         Interval { ty, start: number, span: 0, zeros: number.trailing_zeros().min(ty.bits()) as u8 }
     }
 
     /// What the integers from `low` to `high` wrap to.
+    #[inline]
     pub fn between(ty: Ty, low: i128, high: i128) -> Interval {
         match high.checked_sub(low).and_then(|span| u64::try_from(span).ok()) {
             Some(span) if span < ty.mask() => Interval { ty, start: low as u64 & ty.mask(), span, zeros: 0 },
@@ -65,6 +68,7 @@ impl Interval {
     }
 
     /// Whether `other` lies between its ends. Alignment is left aside.
+    #[inline]
     pub fn spans(self, other: Interval) -> bool {
         let room = self.span.checked_sub(other.span);
         self.span == self.ty.mask()
@@ -72,6 +76,7 @@ impl Interval {
     }
 
     /// The number, if there is only one.
+    #[inline]
     pub fn constant(self) -> Option<u64> {
         (self.span == 0).then_some(self.start)
     }
@@ -83,6 +88,7 @@ impl Interval {
     }
 
     /// The least and the greatest number, read as signed or not. They are the type's own if it wraps in that reading.
+    #[inline]
     pub fn bounds(self, signed: bool) -> (i128, i128) {
         let least = if signed { -i128::from(self.ty.sign_bit()) } else { 0 };
         let greatest = least + i128::from(self.ty.mask());
@@ -92,6 +98,7 @@ impl Interval {
     }
 
     /// The greatest unsigned number.
+    #[inline]
     pub fn max(self) -> u64 {
         self.bounds(false).1 as u64
     }
@@ -108,6 +115,7 @@ impl Interval {
     }
 
     /// The same interval, with at least so many low bits 0.
+    #[inline]
     pub fn aligned(self, zeros: impl Into<u64>) -> Interval {
         Interval { zeros: self.zeros.max(zeros.into().min(self.ty.bits().into()) as u8), ..self }
     }
@@ -128,15 +136,46 @@ impl Interval {
 
     /// The meet: an interval that holds the numbers that are in both. It is never longer than either.
     pub fn intersection(self, other: Interval) -> Interval {
-        let mut best = if other.span < self.span { other } else { self };
-        for signed in [false, true] {
-            let ((a, b), (c, d)) = (self.bounds(signed), other.bounds(signed));
-            let both = Interval::between(self.ty, a.max(c), b.min(d));
-            if both.span < best.span {
-                best = both;
-            }
+        // Two arcs have up to two stretches in common, and each begins where one of them does.
+        let shorter = if other.span < self.span { other } else { self };
+        let both = match (self.stretch_within(other), other.stretch_within(self)) {
+            _ if self.span == self.ty.mask() || other.span == self.ty.mask() => shorter,
+            (Some(only), None) | (None, Some(only)) => only,
+            _ => shorter,
+        };
+        both.aligned(self.zeros.max(other.zeros))
+    }
+
+    /// As much of it as lies in `other` without a gap, if it begins there.
+    fn stretch_within(self, other: Interval) -> Option<Interval> {
+        let room = other.span.checked_sub(self.start.wrapping_sub(other.start) & self.ty.mask())?;
+        Some(Interval { span: self.span.min(room), ..self })
+    }
+
+    /// One comparison with a number that says whether a value of `known` lies between the ends of `self`, if one does.
+    pub fn as_comparison(self, known: Interval) -> Option<(Cond, u64)> {
+        let (ty, after) = (self.ty, self.start.wrapping_add(self.span).wrapping_add(1) & self.ty.mask());
+        match self.span {
+            0 => return Some((Cond::EQ, self.start)),
+            span if span == ty.mask() - 1 => return Some((Cond::NE, after)),
+            span if span == ty.mask() => return None,
+            _ => {}
         }
-        best.aligned(self.zeros.max(other.zeros))
+        [(false, Cond::UGE), (true, Cond::SGE)].into_iter().find_map(|(signed, at_least)| {
+            // The answer changes at the start and after the end. One of the two may lie beyond all that is known.
+            let (least, greatest) = known.bounds(signed);
+            let step = 1i128 << known.zeros;
+            let (least, greatest) = ((least + step - 1) & -step, greatest & -step);
+            let divides = |edge: u64| {
+                let edge = if signed { ty.signed(edge).into() } else { i128::from(edge) };
+                least < edge && edge <= greatest
+            };
+            match (divides(self.start), divides(after)) {
+                (true, false) => Some((at_least, self.start)),
+                (false, true) => Some((at_least.inverse(), after)),
+                _ => None,
+            }
+        })
     }
 
     /// The transfer function of `op`: an interval that holds its every result on numbers from `a` and `b`.

@@ -15,7 +15,7 @@
 //! analysis relies on the registers lying in the ranges that the block is said to begin with. Finding those across
 //! blocks, with an optimistic start, widening at loop heads and narrowing by the loops' tests, is the `bounds` pass.
 
-use crate::{BinOp, Block, Edge, Inst, Insts, Interval, Layout, MAX_REGISTERS, Op, Reg, RegisterRanges, Ty, Value};
+use crate::{BinOp, Block, Edge, Inst, Insts, Interval, Layout, MAX_REGISTERS, Op, RegSet, RegisterRanges, Ty, Value};
 
 /// How far back through its operands an interval is worked out again.
 const REVISION_DEPTH: u32 = 2;
@@ -26,6 +26,9 @@ const NARROWING_DEPTH: u32 = 4;
 /// How many operations back the opposite of a condition is looked for.
 const INVERSE_DISTANCE: usize = 24;
 
+/// Most blocks have fewer operations, and growing a list costs as much as the analysis of several.
+const USUAL_LEN: usize = 160;
+
 impl Block {
     /// Its [`Block::known`] constants and its [`Block::bounds`] together.
     pub fn facts(&self, layout: &Layout) -> RegisterRanges {
@@ -34,18 +37,26 @@ impl Block {
 }
 
 /// The interval of each value of a block, as far as the block has been read. Intervals narrow as branches are passed.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct RangeAnalysis {
     values: Vec<Interval>,
     at_start: RegisterRanges,
     /// The value in each register that has been read or written.
-    held: Vec<Option<Value>>,
+    held: [Value; MAX_REGISTERS],
+    is_held: RegSet,
+}
+
+impl Default for RangeAnalysis {
+    fn default() -> RangeAnalysis {
+        RangeAnalysis::starting_with(RegisterRanges::default())
+    }
 }
 
 impl RangeAnalysis {
     /// For a block that begins within `bounds`.
     pub fn starting_with(bounds: RegisterRanges) -> RangeAnalysis {
-        RangeAnalysis { at_start: bounds, ..RangeAnalysis::default() }
+        let values = Vec::with_capacity(USUAL_LEN);
+        RangeAnalysis { values, at_start: bounds, held: [Value(0); _], is_held: RegSet::default() }
     }
 
     /// Reads a whole block that begins within `bounds`, for the runs in which it does not deoptimise.
@@ -61,26 +72,28 @@ impl RangeAnalysis {
     }
 
     /// Takes in the block's next operation.
+    #[inline]
     pub fn read(&mut self, inst: Inst) {
         let (reg, value, range) = match inst.op {
             Op::Get(reg) => (reg, Value(self.values.len() as u32), self.at_start.get(reg)),
             Op::Set(reg, value) => (reg, value, None),
-            _ => return self.push(self.result(inst)),
+            Op::Const(number) => return self.push(Interval::exactly(inst.ty, number)),
+            op if op.is_pure() => return self.push(self.result(inst)),
+            _ => return self.push(Interval::any(inst.ty)),
         };
-        self.held.resize(MAX_REGISTERS, None);
-        self.held[reg.index()] = Some(value);
+        self.held[reg.index()] = value;
+        self.is_held.insert(reg);
         self.push(range.unwrap_or(Interval::any(inst.ty)));
     }
 
     /// What the registers hold after the operations [read](RangeAnalysis::read) so far.
     pub fn registers(&self, insts: &[Inst]) -> RegisterRanges {
-        let held = (0..).map(Reg).zip(&self.held).filter_map(|(reg, value)| Some((reg, (*value)?)));
-        let ranges = held.map(|(reg, value)| (reg, self.revised(insts, value)));
-        let is_untouched = |&(reg, _): &(Reg, Interval)| self.held.get(reg.index()).is_none_or(Option::is_none);
-        self.at_start.iter().filter(is_untouched).chain(ranges).collect()
+        let held = self.is_held.iter().map(|reg| (reg, self.revised(insts, self.held[reg.index()])));
+        self.at_start.iter().filter(|&(reg, _)| !self.is_held.contains(reg)).chain(held).collect()
     }
 
     /// The interval of an earlier value.
+    #[inline]
     pub fn of(&self, value: Value) -> Interval {
         self.values[value.index()]
     }
@@ -136,6 +149,7 @@ impl RangeAnalysis {
     }
 
     /// Notes the interval of the block's next value.
+    #[inline]
     pub fn push(&mut self, range: Interval) {
         self.values.push(range);
     }

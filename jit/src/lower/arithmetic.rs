@@ -4,7 +4,7 @@ use cranelift_codegen::ir::{self as clif, InstBuilder, types};
 use davit_ir::{BinOp, Cond, Inst, Insts, Op, Ty, Value};
 
 use super::lowerer::{BlockLowerer, RegValue, Width};
-use crate::scalar::{Scalar, clif_type};
+use crate::scalar::{Scalar, clif_type, condition_code};
 
 impl BlockLowerer<'_, '_> {
     /// `value` in its own type.
@@ -88,6 +88,10 @@ impl BlockLowerer<'_, '_> {
     fn compute(&mut self, inst: Inst) -> clif::Value {
         let operands: &[Value] = match inst.op {
             Op::Load(address) => return self.load(inst.ty, address, false),
+            Op::Compare(cond, a, b) if let Some((cond, base, number)) = self.without_offset(cond, a, b) => {
+                let (base, number) = (self.value(base), self.f.number(self.insts.ty(a), number));
+                return self.f.b.ins().icmp(condition_code(cond), base, number);
+            }
             Op::Binary(_, a, b) | Op::Compare(_, a, b) | Op::Overflows(_, a, b) => &[a, b],
             Op::Resize(value) | Op::SignExtend(value) => &[value],
             // The condition comes last, so that nothing gets between a comparison and its use.
@@ -100,6 +104,16 @@ impl BlockLowerer<'_, '_> {
         }
         let find = |operand| lowered.iter().flatten().find(|&&(other, _)| other == operand).expect("it was lowered").1;
         Scalar(&mut self.f.b).pure(inst, |operand| (find(operand), self.ranges.of(operand)))
+    }
+
+    /// A comparison of `base + offset` with a number as one of `base`, if that spares computing the sum.
+    fn without_offset(&self, cond: Cond, sum: Value, limit: Value) -> Option<(Cond, Value, u64)> {
+        let (base, passing) = self.insts.passing_interval(cond, sum, limit)?;
+        if base == sum || self.computed[sum.index()] != [None; 2] {
+            return None;
+        }
+        let (cond, number) = passing.as_comparison(self.ranges.of(base))?;
+        Some((cond, base, number))
     }
 
     fn convert(&mut self, value: clif::Value, to: clif::Type, signed: bool) -> clif::Value {

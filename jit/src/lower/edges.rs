@@ -4,10 +4,11 @@ use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{self as clif, BlockArg, InstBuilder, JumpTableData, types};
-use davit_ir::{BlockId, BranchProfile, Constants, Edge, Insts, Interval, Reg, RegisterRanges, Scratch, Value};
+use davit_ir::{BlockId, BranchProfile, Cond, Constants, Edge, Insts, Interval, Reg, RegisterRanges, Scratch, Value};
 
 use super::lowerer::{BlockHeader, BlockLowerer, RegValue, location};
 use crate::exits::{ExitKind, ExitPoint};
+use crate::scalar::condition_code;
 
 /// A switch uses a table if that has at most this many rows for each case.
 const MAX_ROWS_PER_CASE: u64 = 32;
@@ -174,22 +175,15 @@ impl BlockLowerer<'_, '_> {
     fn is_outside(&mut self, value: clif::Value, known: Interval, wanted: Interval) -> clif::Value {
         let (ty, (start, span)) = (wanted.ty(), wanted.start_and_span());
         // One comparison is enough where `known` settles the other end. Otherwise the interval is moved to start at 0.
-        let one_end = [false, true].into_iter().find_map(|signed| {
-            let ((least, greatest), (low, high)) = (known.bounds(signed), wanted.bounds(signed));
-            let (cond, end) = match (least >= low, greatest <= high) {
-                _ if high - low != span.into() => return None,
-                (true, _) => (IntCC::SignedGreaterThan, high),
-                (_, true) => (IntCC::SignedLessThan, low),
-                _ => return None,
-            };
-            Some((value, if signed { cond } else { cond.unsigned() }, end as u64))
-        });
-        let (value, cond, end) = one_end.unwrap_or_else(|| {
-            let back = self.f.number(ty, start.wrapping_neg());
-            (self.f.b.ins().iadd(value, back), IntCC::UnsignedGreaterThan, span)
-        });
+        let (value, is_inside, end) = match wanted.as_comparison(known) {
+            Some((is_inside, end)) => (value, is_inside, end),
+            None => {
+                let back = self.f.number(ty, start.wrapping_neg());
+                (self.f.b.ins().iadd(value, back), Cond::ULE, span)
+            }
+        };
         let end = self.f.number(ty, end);
-        self.f.b.ins().icmp(cond, value, end)
+        self.f.b.ins().icmp(condition_code(is_inside.inverse()), value, end)
     }
 
     /// Leaves the region. `detail` is handed to the host.

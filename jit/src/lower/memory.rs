@@ -143,7 +143,7 @@ impl BlockLowerer<'_, '_> {
         }
         let (cell, cells) = match self.split(index, mask) {
             Some((base, cells)) => (self.wide(base), cells),
-            None if self.ranges.of(index).max() <= mask => (self.wide(index), 0),
+            None if self.ranges.revised(self.insts, index).max() <= mask => (self.wide(index), 0),
             None => {
                 let index = self.wide(index);
                 (self.f.b.ins().band_imm_u(index, mask as i64), 0)

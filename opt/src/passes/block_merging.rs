@@ -24,15 +24,36 @@ use super::fold::Folder;
 /// The most guest instructions in a block that is copied into a predecessor.
 const MAX_COPIED_STEPS: usize = 20;
 
+/// A block is cold if another runs so many times as often.
+const HOTTEST_OVER_COLD: f32 = 100.0;
+
 pub(super) fn run(region: &mut Region, cx: &Context<'_>) {
-    // A block that branches to another keeps its shape, which if-conversion looks for.
-    extend_blocks(region, cx, |jump| !jump.target_is_shared && !jump.folder.has_forked());
+    extend_blocks(region, cx, Refold::All, is_straight);
+}
+
+/// The same for a region whose blocks are all folded already.
+pub(super) fn run_on_folded(region: &mut Region, cx: &Context<'_>) {
+    extend_blocks(region, cx, Refold::Extended, is_straight);
+}
+
+/// A block that branches to another keeps its shape, which if-conversion looks for.
+fn is_straight(jump: &Jump<'_>) -> bool {
+    !jump.target_is_shared && !jump.has_forked
+}
+
+/// Which blocks go through a [`Folder`]. Folding a block again gains little unless more has become known of it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Refold {
+    All,
+    Extended,
 }
 
 /// The jump that ends a block under construction. It may be replaced with a copy of its target.
 pub(super) struct Jump<'a> {
-    /// The block so far.
-    pub folder: &'a Folder<'a>,
+    /// The block so far, unless that is still just the source.
+    pub folder: Option<&'a Folder<'a>>,
+    /// Whether it has a branch to another block.
+    pub has_forked: bool,
     /// The block that it began as.
     pub source: &'a Block,
     pub target: &'a Block,
@@ -45,35 +66,57 @@ pub(super) struct Jump<'a> {
     pub follows_loop_head: bool,
 }
 
-/// Rebuilds every reachable block, and appends the target of its jump for as long as `absorbs` says so.
+/// Appends to each reachable block the target of its jump, for as long as `absorbs` says so.
 ///
 /// Copying a block gives its successors another predecessor, which [`Jump::target_is_shared`] does not show. So a rule
 /// either copies, within a [`CopyBudget`], or absorbs what is not shared, but never both.
-pub(super) fn extend_blocks(region: &mut Region, cx: &Context<'_>, mut absorbs: impl FnMut(&Jump<'_>) -> bool) {
+pub(super) fn extend_blocks(
+    region: &mut Region,
+    cx: &Context<'_>,
+    refold: Refold,
+    mut absorbs: impl FnMut(&Jump<'_>) -> bool,
+) {
     let predecessors = region.predecessor_counts();
     let loop_heads = region.loop_heads();
     let mut rebuilt: Vec<Option<Block>> = vec![None; region.blocks.len()];
+    let mut is_visited = vec![false; region.blocks.len()];
     let mut worklist: Vec<BlockId> = region.entries.iter().map(|entry| entry.block).collect();
 
     while let Some(id) = worklist.pop() {
-        if rebuilt[id.index()].is_some() {
+        if std::mem::replace(&mut is_visited[id.index()], true) {
             continue;
         }
         let source = region.block(id);
+        let jump_to = |to: BlockId| Jump {
+            folder: None,
+            has_forked: false,
+            source,
+            target: region.block(to),
+            target_is_shared: predecessors[to.index()] > 1,
+            target_is_loop_head: loop_heads[to.index()],
+            goes_back: to < id,
+            follows_loop_head: false,
+        };
+        // The first block to absorb, if that has been decided before folding.
+        let mut decided = None;
+        if refold == Refold::Extended {
+            if let Terminator::Jump(Edge::Block(to)) = source.end {
+                let has_forked = source.successors().nth(1).is_some();
+                decided = absorbs(&Jump { has_forked, ..jump_to(to) }).then_some(to);
+            }
+            if decided.is_none() {
+                worklist.extend(source.successors());
+                continue;
+            }
+        }
+
         let mut folder = Folder::new(cx);
         let mut end = folder.append(source);
         let mut follows_loop_head = false;
         while let Terminator::Jump(Edge::Block(to)) = end {
-            let jump = Jump {
-                folder: &folder,
-                source,
-                target: region.block(to),
-                target_is_shared: predecessors[to.index()] > 1,
-                target_is_loop_head: loop_heads[to.index()],
-                goes_back: to < id,
-                follows_loop_head,
-            };
-            if !absorbs(&jump) {
+            let jump =
+                Jump { folder: Some(&folder), has_forked: folder.has_forked(), follows_loop_head, ..jump_to(to) };
+            if decided.take() != Some(to) && !absorbs(&jump) {
                 break;
             }
             follows_loop_head |= loop_heads[to.index()];
@@ -108,4 +151,9 @@ impl CopyBudget {
     pub fn spend(&mut self, block: &Block) {
         self.0 -= block.steps();
     }
+}
+
+/// The weight below which a block is too cold for a copy of it to pay for compiling that.
+pub(super) fn least_hot_weight(region: &Region) -> f32 {
+    region.blocks.iter().map(|block| block.weight).fold(0.0, f32::max) / HOTTEST_OVER_COLD
 }

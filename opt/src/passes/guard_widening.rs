@@ -13,12 +13,18 @@
 //! guard goes before the first, and folding then drops those that it settles.
 //!
 //! It relies on deoptimising early being harmless: the interpreter runs on from there, and faults at the right
-//! instruction. Only guards may lie between those that are joined, so the wide one fails only if some guard would have.
+//! instruction. Where only guards lie between those that are joined, the wide one fails only if some guard would have.
+//!
+//! A guard against the overflow of a number or of a large stack also moves up past real branches, which leaves one for
+//! all the rounds of an unrolled loop. It then fails needlessly only within a few rounds of that overflow.
 
-use davit_ir::{BinOp, Block, BranchProfile, Cond, Edge, Inst, Insts, Interval, Op, Reason, Region, Ty, Value};
+use davit_ir::{BinOp, Block, BranchProfile, Cond, Edge, Fault, Inst, Insts, Interval, Op, Reason, Region, Ty, Value};
 
 use super::context::Context;
 use super::fold::Folder;
+
+/// A stack is large if it has about so many cells. One that is cut to size may well be full all the time.
+const LARGE_STACK: u64 = 250;
 
 /// The guards of one value, taken together.
 struct WideGuard {
@@ -61,8 +67,17 @@ fn find_wide_guards(insts: &[Inst]) -> Vec<WideGuard> {
             }
             _ => continue,
         };
-        let Some((value, allowed)) = passing_interval(insts, cond) else { continue };
-        match found[first_open..].iter_mut().find(|wide| wide.value == value && wide.reason == reason) {
+        let Op::Compare(fails, sum, limit) = insts.op(cond) else { continue };
+        let Some((value, allowed)) = insts.passing_interval(fails.inverse(), sum, limit) else { continue };
+        let is_far_off = match inst.op {
+            Op::Branch(_, Edge::Deopt(Reason::Fault(Fault::Overflow)), _) => true,
+            Op::Branch(_, Edge::Deopt(Reason::Fault(Fault::StackOverflow)), _) => {
+                allowed.start_and_span().1 >= LARGE_STACK
+            }
+            _ => false,
+        };
+        let first = if is_far_off { 0 } else { first_open };
+        match found[first..].iter_mut().find(|wide| wide.value == value && wide.reason == reason) {
             Some(wide) => {
                 wide.allowed = wide.allowed.intersection(allowed);
                 wide.guards += 1;
@@ -72,16 +87,6 @@ fn find_wide_guards(insts: &[Inst]) -> Vec<WideGuard> {
     }
     found.retain(|wide| wide.guards > 1);
     found
-}
-
-/// If `cond` compares `value + constant` with a constant: that value, and the numbers for which `cond` is 0.
-fn passing_interval(insts: &[Inst], cond: Value) -> Option<(Value, Interval)> {
-    let Op::Compare(fails, sum, limit) = insts.op(cond) else { return None };
-    let ty = insts.ty(sum);
-    let (value, offset) = insts.base_and_offset(sum);
-    let passing_sums = Interval::exactly(ty, insts.constant(limit)?).satisfying(fails.inverse());
-    let passing = Interval::binary(BinOp::Sub, passing_sums, Interval::exactly(ty, offset));
-    Some((value?, passing.with_zeros(0)))
 }
 
 /// Folds `block` anew with the wide guards in it. Fails if that shows a branch to be always taken.

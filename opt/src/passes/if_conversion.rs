@@ -62,7 +62,9 @@ fn convert_all(region: &mut Region, cx: &Context<'_>, limits: Limits) {
         for (id, block) in converted {
             region.blocks[id.index()] = block;
         }
-        block_merging::run(region, cx);
+        // The arms are unreachable now, and must not count as predecessors of the join.
+        region.sort();
+        block_merging::run_on_folded(region, cx);
     }
 }
 

@@ -18,14 +18,14 @@
 
 use davit_ir::Region;
 
-use super::block_merging::{CopyBudget, Jump, extend_blocks};
+use super::block_merging::{CopyBudget, Jump, Refold, extend_blocks};
 use super::constant_propagation::for_each_feasible_edge;
 use super::context::Context;
 
 pub(super) fn run(region: &mut Region, cx: &Context<'_>) {
     let mut budget = CopyBudget::of(region);
-    extend_blocks(region, cx, |jump| {
-        let may_copy = !jump.folder.has_forked() && !jump.target_is_loop_head && budget.allows(jump.target);
+    extend_blocks(region, cx, Refold::All, |jump| {
+        let may_copy = !jump.has_forked && !jump.target_is_loop_head && budget.allows(jump.target);
         let copies = may_copy && decides_a_branch(jump, cx);
         if copies {
             budget.spend(jump.target);
@@ -36,7 +36,8 @@ pub(super) fn run(region: &mut Region, cx: &Context<'_>) {
 
 /// Whether the registers that are constant at the jump rule out an edge of its target.
 fn decides_a_branch(jump: &Jump<'_>, cx: &Context<'_>) -> bool {
+    let (Some(folder), edges @ 1..) = (jump.folder, jump.target.successors().count()) else { return false };
     let mut feasible = 0;
-    for_each_feasible_edge(jump.target, &jump.folder.constants(), cx.layout, |_, _| feasible += 1);
-    feasible < jump.target.successors().count()
+    for_each_feasible_edge(jump.target, &folder.constants(), cx.layout, |_, _| feasible += 1);
+    feasible < edges
 }

@@ -36,8 +36,7 @@ pub fn optimise(region: &mut Region, cx: &Context<'_>, observe: &mut dyn FnMut(P
     pipeline.simplify();
     pipeline.run(Pass::Constants, constant_propagation::run);
     pipeline.region.drop_samples();
-    pipeline.run(Pass::Thread, jump_threading::run);
-    pipeline.simplify();
+    pipeline.thread_jumps();
     pipeline.run(Pass::Select, if_conversion::run);
     for stage in superblocks::STAGES {
         pipeline.run(Pass::Paths, stage);
@@ -63,8 +62,7 @@ pub(crate) fn optimise_for_lanes(region: &mut Region, cx: &Context<'_>) {
     let mut pipeline = Pipeline { region, cx, observe: &mut |_, _| () };
     pipeline.simplify();
     pipeline.run(Pass::Constants, constant_propagation::run);
-    pipeline.run(Pass::Thread, jump_threading::run);
-    pipeline.simplify();
+    pipeline.thread_jumps();
     pipeline.run(Pass::Select, if_conversion::run_for_lanes);
     pipeline.run(Pass::Constants, constant_propagation::run);
     pipeline.simplify();
@@ -94,6 +92,17 @@ impl Pipeline<'_> {
         if self.cx.passes.contains(pass) {
             (self.observe)(pass, self.region);
         }
+    }
+
+    /// Threading folds every block with the constants just found, so the merging after it need not do that again.
+    fn thread_jumps(&mut self) {
+        if !self.cx.passes.contains(Pass::Thread) {
+            return self.simplify();
+        }
+        self.run(Pass::Thread, jump_threading::run);
+        block_merging::run_on_folded(self.region, self.cx);
+        self.ran(Pass::Fold);
+        self.run(Pass::Dead, dead_code::run);
     }
 
     /// Merging blocks is not optional, but the folding and forwarding on the way are.

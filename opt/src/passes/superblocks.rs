@@ -15,7 +15,7 @@
 //!     leave 0x9
 //! ```
 //!
-//! Where the path joins another, *tail duplication* copies the block after the join, if it is short. Copying the head
+//! Where the path joins another, *tail duplication* copies the block after the join, if it is short and hot. Copying the head
 //! of a loop to the loop's end is *loop rotation*, which saves a jump in each round.
 //!
 //! Merging and copying are always right. To pick the hot path, it relies on region formation having made the likelier
@@ -23,7 +23,7 @@
 
 use davit_ir::{Region, Terminator};
 
-use super::block_merging::{CopyBudget, Jump, extend_blocks};
+use super::block_merging::{CopyBudget, Jump, Refold, extend_blocks, least_hot_weight};
 use super::context::Context;
 
 /// A tail is copied only into a predecessor that runs at least once for so many runs of the tail.
@@ -34,13 +34,13 @@ pub(super) const STAGES: [fn(&mut Region, &Context<'_>); 3] = [merge_paths, dupl
 
 /// Unlike plain block merging, this goes on past a branch.
 fn merge_paths(region: &mut Region, cx: &Context<'_>) {
-    extend_blocks(region, cx, |jump| !jump.target_is_shared);
+    extend_blocks(region, cx, Refold::Extended, |jump| !jump.target_is_shared);
 }
 
 fn duplicate_tails(region: &mut Region, cx: &Context<'_>) {
-    let mut budget = CopyBudget::of(region);
-    extend_blocks(region, cx, |jump| {
-        let copies = is_worth_copying(jump) && budget.allows(jump.target);
+    let (mut budget, least_weight) = (CopyBudget::of(region), least_hot_weight(region));
+    extend_blocks(region, cx, Refold::Extended, |jump| {
+        let copies = jump.source.weight >= least_weight && is_worth_copying(jump) && budget.allows(jump.target);
         if copies {
             budget.spend(jump.target);
         }

@@ -1,4 +1,4 @@
-//! Loop unrolling, the switch `unroll`: a short loop of one block is repeated, up to four times.
+//! Loop unrolling, the switch `unroll`: a short, hot loop of one block is repeated, up to four times.
 //!
 //! ```text
 //! block1:                              block1:
@@ -16,6 +16,7 @@
 
 use davit_ir::{Block, BlockId, Edge, Op, Region, Terminator};
 
+use super::block_merging::least_hot_weight;
 use super::context::Context;
 use super::fold::Folder;
 
@@ -29,9 +30,10 @@ const MAX_ROUNDS: usize = 4;
 const MAX_EXIT_PERCENT: usize = 60;
 
 pub(super) fn run(region: &mut Region, cx: &Context<'_>) {
+    let least_weight = least_hot_weight(region);
     for (id, block) in (0..).map(BlockId).zip(&mut region.blocks) {
         let back_edge = Terminator::Jump(Edge::Block(id));
-        if block.end != back_edge || exit_percent(block) > MAX_EXIT_PERCENT {
+        if block.end != back_edge || block.weight < least_weight || exit_percent(block) > MAX_EXIT_PERCENT {
             continue;
         }
         let rounds = (MAX_STEPS / block.steps()).min(MAX_ROUNDS);

@@ -117,7 +117,11 @@ fn check_sets(a: &Operand, b: &Operand) {
         assert!(union.contains(x), "union: {a:?} {b:?} {x}");
         assert!(intersection.contains(x) || !b.range.contains(x), "intersection: {a:?} {b:?} {x}");
     }
+    let comparison = a.range.as_comparison(b.range);
     for &y in &b.numbers {
+        let is_within = a.range.with_zeros(0).contains(y);
+        let agrees = |(cond, number): (Cond, u64)| cond.holds(a.range.ty(), y, number) == is_within;
+        assert!(comparison.is_none_or(agrees), "as a comparison: {a:?} {b:?} {y}");
         assert!(union.contains(y), "union: {a:?} {b:?} {y}");
         assert!(!spans || a.range.with_zeros(0).contains(y), "spans: {a:?} {b:?} {y}");
     }

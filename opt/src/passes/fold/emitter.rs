@@ -29,7 +29,8 @@ impl Insts for Emitter {
 
 impl Emitter {
     pub fn new(simplify: bool) -> Emitter {
-        Emitter { simplify, insts: Vec::new(), ranges: RangeAnalysis::default(), existing: FxHashMap::default() }
+        let (insts, existing) = (Vec::with_capacity(128), FxHashMap::with_capacity_and_hasher(56, Default::default()));
+        Emitter { simplify, insts, ranges: RangeAnalysis::default(), existing }
     }
 
     /// Makes room for so many more operations. Growing the table step by step costs more than all the rules.

@@ -28,6 +28,8 @@ rules! {
     identity_zero: (Binary[Add | Or | Xor | Shl | Shr | Sar] x 0) => x;
     identity_one: (Binary[Mul | Pow] x 1) => x;
     subtract_constant: (Sub x (Const k)) => (Add x (Sub 0 k));
+    // Addresses that count down from a constant get one base, so that alias analysis can compare them.
+    subtract_sum: (Sub (Const j) (Add x (Const k))) => (Add (Sub j x) (Sub 0 k));
     reassociate: (Binary[op @ (Add | Mul | And | Or | Xor)] (Binary[inner] x (Const j)) (Const k))
         if [inner == op]
         => (Binary[op] x (Binary[op] j k));
@@ -39,6 +41,8 @@ rules! {
     multiply_by_power: (Mul x (Power n)) => (Shl x {n});
     multiply_by_minus_one: (Mul x {ONES}) => (Sub 0 x);
     shift_of_non_negative: (Sar x (Const k)) if (non_negative x) => (Shr x k);
+    // This is how a machine without a logical shift makes one.
+    masked_arithmetic_shift: (And (Sar x (Const n)) (Const k)) if (ULE k (Shr {ONES} n)) => (And (Shr x n) k);
     square: (Pow x 2) => (Mul x x);
 
     // Unsigned division by a constant.
