@@ -6,6 +6,7 @@ use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
 
 use davit::{Divergence, Guest, Mismatch, Step};
+use davit_difftest::against;
 use serde_json::{Map, Value, json};
 
 use super::exit::{Error, Exit};
@@ -70,7 +71,6 @@ pub fn check(path: &Path, guest: &mut Guest, limit: Option<u64>, id: &str, as_js
     }
 
     let Comparison { step, lines, compared, ignored, .. } = comparison;
-    let names = |names: &BTreeSet<String>| Printable(&Vec::from_iter(names.iter().cloned()).join(", ")).to_string();
     let passed = divergence.is_none();
     output::print(if as_json {
         let mut verdict = json!({"id": id, "lines": lines, "steps": step, "compared": compared, "ignored": ignored});
@@ -83,9 +83,10 @@ pub fn check(path: &Path, guest: &mut Guest, limit: Option<u64>, id: &str, as_js
             Some(divergence) => format!("{}:{number}: {divergence}\n\n", path.display()),
             None => format!("{}: no divergence in {}, up to step {step}\n", path.display(), counted(lines, "line")),
         };
-        text += &format!("compared: {}\n", names(&compared));
+        text += &format!("compared: {}\n", against::fields(&Vec::from_iter(compared)));
         if !ignored.is_empty() {
-            text += &format!("ignored, as no trace has them: {}\n", names(&ignored));
+            text +=
+                &format!("ignored, as no trace has them: {}\n", Printable(&against::fields(&Vec::from_iter(ignored))));
         }
         text
     })?;

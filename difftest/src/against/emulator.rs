@@ -26,7 +26,7 @@ impl<F: FnMut(&Job) -> Expect> Emulator for F {
 /// The way to an emulator, in this process or another.
 pub(super) trait Connection {
     /// Has it run `job`, which takes `steps` steps if it is run correctly.
-    fn ask(&mut self, job: &Job, steps: u64) -> Result<Answer, Breakdown>;
+    fn ask(&mut self, job: &Job, steps: u64) -> Result<Answer, Box<Breakdown>>;
 
     /// Makes it forget the jobs so far, if that can be done.
     fn restart(&mut self) {}
@@ -38,8 +38,8 @@ pub(super) trait Connection {
 }
 
 impl<E: Emulator + ?Sized> Connection for &mut E {
-    fn ask(&mut self, job: &Job, _: u64) -> Result<Answer, Breakdown> {
-        let crash = |message| Breakdown::new(BreakdownKind::Crash, message, job);
+    fn ask(&mut self, job: &Job, _: u64) -> Result<Answer, Box<Breakdown>> {
+        let crash = |message| Breakdown::of(BreakdownKind::Crash, message, job);
         panics::catch(|| self.run(job)).map(Answer::new).map_err(crash)
     }
 }
@@ -96,8 +96,8 @@ impl BreakdownKind {
 }
 
 impl Breakdown {
-    pub(super) fn new(kind: BreakdownKind, message: String, job: &Job) -> Breakdown {
-        Breakdown { kind, message, at: None, job: job.clone(), stderr: String::new() }
+    pub(super) fn of(kind: BreakdownKind, message: String, job: &Job) -> Box<Breakdown> {
+        Box::new(Breakdown { kind, message, at: None, job: job.clone(), stderr: String::new() })
     }
 
     /// All but the job.

@@ -11,13 +11,12 @@ use super::locate::{Comparison, Effort, Failure, Prober, visit};
 use super::reference::{Results, Visit};
 use super::report::{Finding, Reproducer};
 use super::selection::Selection;
-use super::shrink::{Shrinker, instructions_outside};
+use super::shrink::{FEW, Shrinker, instructions_outside};
 use super::signature::{Circumstance, Signature};
 use crate::dialects;
 use crate::generate::{Specimen, recipe};
 
-/// A finding with more instructions than this is shrunk again from later cases, a few times.
-const FEW: usize = 3;
+/// How often a finding that is not yet small is shrunk again, from later cases.
 const MOST_TRIES: u32 = 4;
 
 /// A case that the emulator has failed, and what is needed to study it.

@@ -119,13 +119,13 @@ impl Prober<'_> {
         job.max_steps = Some(limit);
         let answer = match self.connection.ask(&job, limit.min(case.len)) {
             Ok(answer) => answer,
-            Err(breakdown) => return Some(Symptom::Breakdown(Box::new(breakdown))),
+            Err(breakdown) => return Some(Symptom::Breakdown(breakdown)),
         };
         let Some(mismatches) = answer.mismatches(&results.outcome(&job), case.machine(), &mut self.names) else {
             let message = "gave nothing to compare: its answer has none of a result's fields, such as `pc` and `regs`";
-            let mut breakdown = Breakdown::new(BreakdownKind::Empty, message.to_owned(), &job);
+            let mut breakdown = Breakdown::of(BreakdownKind::Empty, message.to_owned(), &job);
             breakdown.stderr = self.connection.stderr();
-            return Some(Symptom::Breakdown(Box::new(breakdown)));
+            return Some(Symptom::Breakdown(breakdown));
         };
         self.has_answered = true;
         self.overruns |= limit > 0 && answer.steps().is_some_and(|steps| steps > limit.saturating_add(1));

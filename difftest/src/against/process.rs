@@ -106,17 +106,17 @@ impl Process {
 }
 
 impl Connection for Process {
-    fn ask(&mut self, job: &Job, steps: u64) -> Result<Answer, Breakdown> {
+    fn ask(&mut self, job: &Job, steps: u64) -> Result<Answer, Box<Breakdown>> {
         let running = self.running.take().map_or_else(|| Running::start(&self.words), Ok);
         let mut running =
-            running.map_err(|error| Breakdown::new(BreakdownKind::Crash, format!("is gone: {error}"), job))?;
+            running.map_err(|error| Breakdown::of(BreakdownKind::Crash, format!("is gone: {error}"), job))?;
         match self.exchange(&mut running, job, steps) {
             Ok(answer) => {
                 self.running = Some(running);
                 Ok(answer)
             }
             Err((kind, message)) => {
-                Err(Breakdown { stderr: running.last_words(), ..Breakdown::new(kind, message, job) })
+                Err(Box::new(Breakdown { stderr: running.last_words(), ..*Breakdown::of(kind, message, job) }))
             }
         }
     }

@@ -173,7 +173,7 @@ impl fmt::Display for Reproducer {
 }
 
 /// The names of fields, with those of registers together: `pc, regs (A, B), stack`.
-pub(crate) fn fields(names: &[String]) -> String {
+pub fn fields(names: &[String]) -> String {
     let is_register = |name: &String| name.starts_with("regs.");
     let groups = names.chunk_by(|a, b| is_register(a) && is_register(b)).map(|group| match group {
         [name] => name.clone(),

@@ -8,9 +8,11 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use davit_batch::job::Job;
 use davit_ir::{Layout, Role, State};
+use fastrand::Rng;
 
 use super::case::Case;
 use super::cases::{admitted, patching_loop};
+use super::forms::forms;
 use super::locate::{Effort, Failure, MOST_VISITS, Prober, Symptom, visit};
 use super::machines::probes;
 use super::reference::{Results, Visits};
@@ -40,6 +42,10 @@ const MOST_FOR_PAIRS: usize = 20;
 /// The most cells of memory that are carried over to the last steps.
 const MOST_CELLS: usize = 1 << 16;
 
+/// A case with more instructions than this is worth another try, and then this many single ones are tried.
+pub(super) const FEW: usize = 3;
+const SINGLE_INSTRUCTIONS: usize = 200;
+
 /// How many programs that only change their code are tried, how, and the size that is good enough for one.
 const PATCHING_LOOPS: u64 = 24;
 const EVERY_STEP: Effort = Effort { every_step: 32, for_new_code: 0, for_gaps: 0 };
@@ -59,8 +65,10 @@ pub(super) struct Shrinker<'a, 'b> {
 impl Shrinker<'_, '_> {
     pub fn shrink(&mut self) {
         self.reduce();
-        if self.signature.circumstance == Circumstance::ChangedCode && self.size_in_instructions() > SMALLEST_PATCHING {
-            self.start_afresh();
+        match (self.signature.circumstance, self.size_in_instructions()) {
+            (Circumstance::ChangedCode, size) if size > SMALLEST_PATCHING => self.try_patching_loops(),
+            (Circumstance::ChangedCode, _) | (_, ..=FEW) => {}
+            _ => self.try_single_instructions(),
         }
     }
 
@@ -68,9 +76,28 @@ impl Shrinker<'_, '_> {
         self.specimen.instructions() + instructions_outside(&self.case)
     }
 
+    /// An instruction that needs its address or its stack cannot be moved, but others like it may show the bug alone.
+    fn try_single_instructions(&mut self) {
+        let (machine, mut job, mut rng) = (self.case.machine(), self.case.job().clone(), Rng::with_seed(0));
+        let alike: Vec<_> = forms(machine).iter().filter(|form| form.mnemonic == self.signature.mnemonic).collect();
+        for _ in 0..SINGLE_INSTRUCTIONS {
+            let Some(form) = rng.choice(&alike) else { return };
+            let (mut specimen, _) = form.specimen(machine, job.dialect.unwrap_or_default(), &mut rng);
+            let own = &mut specimen.runs[0].0;
+            own.id.clone_from(&job.id);
+            // A setting that the job did not have may be one that the emulator lacks.
+            for setting in SETTINGS {
+                setting(own).take_if(|_| setting(&mut job).is_none());
+            }
+            if specimen.instructions() < self.size_in_instructions() && self.attempt(specimen, 0) {
+                return self.reduce();
+            }
+        }
+    }
+
     /// Code that changes has a history which often cannot be cut. But any stale fetch will do, so this looks for one in
     /// programs that do nothing else.
-    fn start_afresh(&mut self) {
+    fn try_patching_loops(&mut self) {
         let (machine, job) = (self.case.machine(), self.case.job().clone());
         let dialect = job.dialect.unwrap_or_default();
         for seed in 0..PATCHING_LOOPS {

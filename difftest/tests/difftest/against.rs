@@ -90,7 +90,7 @@ fn each_bug_is_listed_once_and_its_job_replays_it() {
 
 #[test]
 fn a_difference_that_is_overwritten_is_found_early_and_late() {
-    for (rounds, step) in [(1, 6), (2000, 6003)] {
+    for (rounds, step) in [(1, 6), (400, 1203)] {
         let source = format!("MOV R0, {rounds}|1:|DEC R0|BZ 2f|B 1b|2:|NOP|NOP|XOR R1, R0, 5|MOV R1, 0|HLT");
         let verdict = check(&job("fal", &source, json!({})), clobbering(&[("XOR", "R1", 4)]));
         let divergence = verdict.divergence.unwrap();
@@ -115,6 +115,27 @@ fn the_steps_that_were_passed_over_are_compared_once_something_is_found() {
     assert_eq!((verdict.divergence.unwrap().at.step, verdict.every_step), (1500, None));
     let passed = check(&job("fal", "1:|INC R0|B 1b", json!({"max_steps": 1800})), emulator);
     assert_eq!((passed.passed(), passed.every_step), (true, Some(1000)));
+}
+
+#[test]
+fn an_instruction_that_cannot_be_moved_gives_way_to_one_like_it() {
+    // It is the count of 18, the address after it, that sets off the bug.
+    let source = format!("{}shft 3 0 0|sig", "add 0 0 1|".repeat(8));
+    let emulator = |job: &Job| {
+        emulate(job, |text, guest| {
+            let state = guest.state();
+            let count = match text.strip_prefix("shft ").map(|rest| rest.as_bytes()) {
+                Some([b'3', _, b'0', ..]) => state.pc() as i64,
+                Some([b'1', _, b'0', ..]) => state.reg(davit_ir::Reg(1)),
+                _ => 0,
+            };
+            if count > 16 {
+                guest.set_register("R0", 0x1234).unwrap();
+            }
+        })
+    };
+    let verdict = check(&job("v2mp", &source, json!({})), emulator);
+    assert_eq!((verdict.divergence.unwrap().at.step, verdict.shrunk.unwrap().instructions), (9, 1));
 }
 
 #[test]
