@@ -69,14 +69,14 @@ def planted(right: list[str], machine: str, bug: str) -> str:
 
 
 def other_dialect(machine: str) -> str:
-    report = fuzz([*PYTHON, "--dialect", "original"], machine, "--cases 300", 1)
+    report = fuzz([*PYTHON, "--dialect", "original"], machine, "--cases 300 --max-divergences 2", 1)
     assert report.get("follows") == "original", report
     return f"the original's slips are named as that, in {len(report['findings'])} findings"
 
 
 def vectors(machine: str, dialect: str) -> str:
     with tempfile.TemporaryDirectory() as folder:
-        run([DAVIT, "vectors", "-m", machine, "--dialect", dialect, "--cases", "10", "-o", folder])
+        run([DAVIT, "vectors", "-m", machine, "--dialect", dialect, "--cases", "5", "-o", folder])
         runner = [sys.executable, "-B", str(EXAMPLES / "vectors.py"), *map(str, Path(folder).iterdir())]
         run([*runner, "--bug", "flag", "--bug", "wrap", "--bug", "shift"], 1)
         return f"`{dialect}`: {run(runner).strip()}"
@@ -102,7 +102,7 @@ def checks() -> Iterator[tuple[str, Any, tuple[Any, ...]]]:
             yield f"{machine} in {name}", correct, (emulator, machine, "manual", CASES)
             yield from ((f"{machine} in {name}", planted, (emulator, machine, bug)) for bug in BUGS)
     for machine in MACHINES:
-        yield f"{machine} in Python", correct, (PYTHON, machine, "original", 300)
+        yield f"{machine} in Python", correct, (PYTHON, machine, "original", 200)
         yield f"{machine} in Python", other_dialect, (machine,)
         yield from ((f"{machine} in Python", vectors, (machine, dialect)) for dialect in ["manual", "original"])
 

@@ -138,7 +138,7 @@ static char *field(char *json, const char *name) {
     char key[32];
     snprintf(key, sizeof key, "\"%s\":", name);
     char *found = strstr(json, key);
-    return found ? found + strlen(key) : NULL;
+    return found ? found + strlen(key) + strspn(found + strlen(key), " ") : NULL;
 }
 
 static long long number(char *json, const char *name, long long otherwise) {
