@@ -60,7 +60,7 @@ macro_rules! binary_methods {
 impl<'a> Builder<'a> {
     /// Begins the instruction at `pc`. The `volatile` cells of memory are read when it runs, not trusted to stay.
     pub fn new(layout: &'a Layout, code: &'a Code<'a>, volatile: &'a CellSet, pc: u64) -> Builder<'a> {
-        let mut insts = Vec::with_capacity(40);
+        let mut insts = Vec::with_capacity(32);
         insts.push(Inst { ty: Ty::I1, op: Op::Step(pc) });
         let (sets, cells) = (Vec::with_capacity(8), Vec::with_capacity(8));
         Builder { layout, code, volatile, pc, insts, effects: vec![], sets, cells, link: Link::None }
@@ -93,8 +93,7 @@ impl<'a> Builder<'a> {
     /// A cell of the instruction that decides what it does. `index` must lie in the space.
     pub fn fetch(&mut self, space: SpaceId, index: u64) -> u64 {
         let now = self.code.cell(self.layout, space, index);
-        let later = self.fetch_operand(space, index);
-        if self.insts.constant(later).is_none() {
+        if let Some(later) = self.load_if_volatile(space, index, now) {
             let changed = self.compare(Cond::NE, later, now as i64);
             self.deopt_if(changed, Reason::Changed);
         }
@@ -103,16 +102,22 @@ impl<'a> Builder<'a> {
 
     /// A cell of the instruction that is only a number to it. The guest can patch that at no cost.
     pub fn fetch_operand(&mut self, space: SpaceId, index: u64) -> Value {
-        let ty = self.layout.space(space).cell;
         let now = self.code.cell(self.layout, space, index);
-        if space == Layout::MEMORY {
-            if self.volatile.contains(&index) {
-                let index = self.constant(Ty::I32, index as i64);
-                return self.load(ty, space, index);
-            }
-            self.cells.push((index, now));
+        let later = self.load_if_volatile(space, index, now);
+        later.unwrap_or_else(|| self.constant(self.layout.space(space).cell, now as i64))
+    }
+
+    /// Reads a cell when the instruction runs if it is volatile, and else notes that the block relies on it.
+    fn load_if_volatile(&mut self, space: SpaceId, index: u64, now: u64) -> Option<Value> {
+        if space != Layout::MEMORY {
+            return None;
         }
-        self.constant(ty, now as i64)
+        if !self.volatile.contains(&index) {
+            self.cells.push((index, now));
+            return None;
+        }
+        let index = self.constant(Ty::I32, index as i64);
+        Some(self.load(self.layout.space(space).cell, space, index))
     }
 
     /// The low bits of `number`.

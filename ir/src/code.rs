@@ -18,11 +18,9 @@ impl<'a> Code<'a> {
     /// One cell, zero-extended.
     pub fn cell(&self, layout: &Layout, space: SpaceId, index: u64) -> u64 {
         let width = layout.space(space).cell.bytes();
-        let mut bytes = [0; 8];
-        if let Some(cell) = self.spaces[space.index()].chunks_exact(width).nth(index as usize) {
-            bytes[..width].copy_from_slice(cell);
-        }
-        u64::from_le_bytes(bytes)
+        let start = usize::try_from(index).ok().and_then(|index| index.checked_mul(width));
+        let bytes = start.and_then(|start| self.spaces[space.index()].get(start..)?.get(..width));
+        bytes.unwrap_or_default().iter().rfold(0, |high, &low| high << 8 | u64::from(low))
     }
 }
 
