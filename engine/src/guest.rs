@@ -265,7 +265,7 @@ impl Guest {
         if !std::ptr::eq(self.module(), saved) && self.module() != saved {
             self.executor.reset(&snapshot.cache, 0);
         }
-        self.state_mut().clone_from(&snapshot.state);
+        self.state_mut().rewind_to(&snapshot.state);
         self.events.clone_from(&snapshot.events);
         self.stop = snapshot.stop;
     }

@@ -44,7 +44,7 @@ impl Hardware for Fal {
             signed_pc: true,
             spaces: vec![
                 Space { signed: true, ..Space::new("memory", Ty::I32, memory_len) },
-                Space { signed: true, writable: false, ..Space::new("prom", Ty::I32, prom_len) },
+                Space { signed: true, writable: false, holds_program: true, ..Space::new("prom", Ty::I32, prom_len) },
             ],
             memory_len,
             executable_memory: false,

@@ -66,7 +66,7 @@ impl Hardware for V2mp {
             let enough = data.len() as i128..=MAX_MEMORY.into();
             check_range("`memory`, to hold the executable's data,", memory_len as u64, enough)?;
         }
-        let code = Space { writable: false, ..Space::new("code", Ty::I8, code_len) };
+        let code = Space { writable: false, holds_program: true, ..Space::new("code", Ty::I8, code_len) };
         let segment = |name, len| Space::new(name, Ty::I8, len);
         let (spaces, space, start) = match config.dialect {
             Dialect::Manual => (vec![segment("memory", memory_len), code, segment("stack", stack_len)], STACK, 0),

@@ -69,6 +69,8 @@ pub struct Space {
     pub len: usize,
     /// Whether instructions can write it. The host always can.
     pub writable: bool,
+    /// Whether it only holds the program, so that not even the host changes it after booting.
+    pub holds_program: bool,
     /// Whether a value of several cells has its most significant cell first.
     pub big_endian: bool,
     /// Whether a value of two cells can start in the last cell and go on in the first. Only memory can wrap, and only
@@ -81,7 +83,17 @@ pub struct Space {
 impl Space {
     /// A writable little-endian space of unsigned cells, all of which hold state.
     pub const fn new(name: &'static str, cell: Ty, len: usize) -> Space {
-        Space { name, cell, signed: false, len, writable: true, big_endian: false, wraps: false, extent: Extent::All }
+        Space {
+            name,
+            cell,
+            signed: false,
+            len,
+            writable: true,
+            holds_program: false,
+            big_endian: false,
+            wraps: false,
+            extent: Extent::All,
+        }
     }
 
     /// The greatest index that a state has room for: a space is padded to a power of two.

@@ -13,7 +13,7 @@ use bytemuck::Zeroable;
 
 use self::storage::Storage;
 use self::used::SpaceBytes;
-use crate::{Code, Extent, Frame, Header, Layout, MAX_SPACES, Reg, Scratch, SpaceId, Ty};
+use crate::{Code, Extent, Frame, Header, Layout, MAX_SPACES, Reg, Scratch, Space, SpaceId, Ty};
 
 /// A guest's state taken apart, so that an interpreter can hold all of it at once.
 #[derive(Debug)]
@@ -216,6 +216,28 @@ impl State {
         }
     }
 
+    /// Makes this state equal to another of the same program, and so need not copy a space that only holds that.
+    pub fn rewind_to(&mut self, source: &State) {
+        assert!(self.layout == source.layout, "the states are of different programs");
+        self.copy_from(source, |space| !space.holds_program);
+    }
+
+    fn copy_from(&mut self, source: &State, is_copied: impl Fn(&Space) -> bool) {
+        *self.header_mut() = *source.header();
+        self.output.clone_from(&source.output);
+        for id in source.layout.space_ids().filter(|&id| is_copied(source.layout.space(id))) {
+            let space = source.layout.space(id);
+            let copied = match space.extent {
+                Extent::Below(_) => 0..source.extent(id)[0].end * space.cell.bytes(),
+                Extent::All | Extent::OutsideWindow { .. } => source.used_bytes(id),
+            };
+            let old = self.used.take(id);
+            self.clear_bytes(id, old.start..old.end.min(copied.start));
+            self.clear_bytes(id, old.start.max(copied.end)..old.end);
+            self.write_bytes(id, copied.start, &source.space(id)[copied]);
+        }
+    }
+
     /// A private stack is left as it is, since nothing reads a cell of it before writing that.
     #[inline]
     fn clear_bytes(&mut self, space: SpaceId, bytes: Range<usize>) {
@@ -277,19 +299,7 @@ impl Clone for State {
         if self.layout != source.layout {
             *self = State::new(Arc::clone(&source.layout));
         }
-        *self.header_mut() = *source.header();
-        self.output.clone_from(&source.output);
-        for id in source.layout.space_ids() {
-            let space = source.layout.space(id);
-            let copied = match space.extent {
-                Extent::Below(_) => 0..source.extent(id)[0].end * space.cell.bytes(),
-                Extent::All | Extent::OutsideWindow { .. } => source.used_bytes(id),
-            };
-            let old = self.used.take(id);
-            self.clear_bytes(id, old.start..old.end.min(copied.start));
-            self.clear_bytes(id, old.start.max(copied.end)..old.end);
-            self.write_bytes(id, copied.start, &source.space(id)[copied]);
-        }
+        self.copy_from(source, |_| true);
     }
 }
 
