@@ -111,6 +111,10 @@ impl CodeCache {
         let mut partition = lock(&self.partition);
         // Other guests wait, since copying the profile would cost more than a small region does.
         let mut shared = lock(&self.shared);
+        // A round that has yet to take the partition has an older profile, which that must not outgrow.
+        if shared.schedule.is_compiling() {
+            return Ok(());
+        }
         let mut began = Instant::now();
         let Feedback { profile, volatile, .. } = &mut shared.feedback;
         let Some(site) = profile.site_mut(pc) else { return Ok(()) };
