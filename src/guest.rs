@@ -27,6 +27,8 @@ pub struct Snapshot {
 pub struct Stats {
     /// The steps that it ran in native code.
     pub native_steps: u64,
+    /// The steps of waiting loops that it skipped. They count as steps but took no time, and are not native ones.
+    pub skipped_steps: u64,
     /// The regions compiled, for all guests of its program.
     pub regions: u64,
     /// The guest instructions in those regions.
@@ -137,9 +139,16 @@ impl Guest {
 
     /// Where its steps were run, and what was compiled.
     pub fn stats(&self) -> Stats {
-        let davit_engine::Stats { native_steps, regions, compiled_instructions, code_bytes, compile_time, .. } =
-            self.inner.executor().stats();
-        Stats { native_steps, regions, compiled_instructions, code_bytes, compile_time }
+        let davit_engine::Stats {
+            native_steps,
+            skipped_steps,
+            regions,
+            compiled_instructions,
+            code_bytes,
+            compile_time,
+            ..
+        } = self.inner.executor().stats();
+        Stats { native_steps, skipped_steps, regions, compiled_instructions, code_bytes, compile_time }
     }
 
     /// The instructions completed.

@@ -74,7 +74,11 @@ impl DispatchTable {
 
     /// The region that holds the instruction at `pc`.
     pub fn owner(&self, pc: u64) -> Option<&CompiledRegion> {
-        self.region(self.owners.get(pc)? as usize)
+        self.region(self.owner_index(pc)?)
+    }
+
+    pub fn owner_index(&self, pc: u64) -> Option<usize> {
+        self.owners.get(pc).map(|index| index as usize)
     }
 
     /// Whether some region was made from this cell of memory.

@@ -103,7 +103,7 @@ impl Executor {
             }
             Backend::Ir(interpreter) => {
                 let lift =
-                    |state: &State| module.lift(&state.code(), &CellSet::default(), self.cache.options(), state.pc());
+                    |state: &State, pc| module.lift(&state.code(), &CellSet::default(), self.cache.options(), pc);
                 interpreter.run(state, budget.min(INTERPRETED_SLICE / 16), &lift)
             }
             Backend::Tiers(tiers) => return tiers.run(state, budget),

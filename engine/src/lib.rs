@@ -34,5 +34,5 @@ pub use observer::Explanation;
 pub use options::{Engine, Options};
 pub use sabotage::Sabotage;
 pub use stage::{Observer, Stage};
-pub use stats::Stats;
+pub use stats::{Stats, all_skipped_steps};
 pub use translate::Translation;

@@ -17,6 +17,8 @@ pub struct Sabotage {
     pub watch_nothing: bool,
     /// Traces, changes tiers and compiles whether or not that can be paid for.
     pub spend_freely: bool,
+    /// Skips one round too many of a waiting loop.
+    pub skip_too_far: bool,
     /// Fails to compile the region that holds the instruction at this address.
     pub fail_at: Option<u64>,
 }
@@ -29,6 +31,7 @@ impl Sabotage {
         lanes_trust_code: false,
         watch_nothing: false,
         spend_freely: false,
+        skip_too_far: false,
         fail_at: None,
     };
 

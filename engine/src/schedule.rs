@@ -94,6 +94,10 @@ impl Schedule {
         self.rounds += u32::from(has_work && is_new);
     }
 
+    pub fn is_compiling(&self) -> bool {
+        self.is_compiling
+    }
+
     pub fn end_round(&mut self) {
         self.is_compiling = false;
     }

@@ -5,7 +5,7 @@
 //!
 //! | Budget | Of | Pays for | Gains from an interpreted step | And from a native step |
 //! |---|---|---|---|---|
-//! | [`Balance`] | a guest | tracing, changing tiers, feedback | 1/12 | 3/4 |
+//! | [`Balance`] | a guest | tracing, changing tiers, feedback, samples | 1/12 | 3/4 |
 //! | [`Account`] | a program | compiling | 1/5 | what the balance has no room for |
 //!
 //! So whatever the program, `auto` costs what `reference` does, plus those two fractions, plus what the budgets start
@@ -25,6 +25,9 @@ pub(crate) const START: u64 = 8;
 pub(crate) const TRACE: u64 = 1;
 /// Adding an edge to the profile, and perhaps the instruction that it leads to.
 pub(crate) const NEW_EDGE: u64 = 16;
+/// Lifting an instruction, and evaluating one operation of it, to see whether a loop waits.
+pub(crate) const LIFT: u64 = 200;
+pub(crate) const EVALUATE: u64 = 3;
 
 /// Compiling a guest instruction.
 const INSTRUCTION: u64 = 5000;
@@ -49,6 +52,8 @@ pub(crate) fn of_round(instructions: usize) -> u64 {
 #[derive(Debug)]
 pub(crate) struct Balance {
     left: i64,
+    /// The untraced steps that have earned nothing yet.
+    untraced: u64,
     /// What was gained beyond [`Balance::MAX`], for the program's [`Account`].
     surplus: u64,
     /// All that has been charged.
@@ -64,7 +69,7 @@ impl Balance {
     const UNTRACED_PER_CREDIT: u64 = 12;
 
     pub fn new() -> Balance {
-        Balance { left: Balance::MAX, surplus: 0, spent: 0 }
+        Balance { left: Balance::MAX, untraced: 0, surplus: 0, spent: 0 }
     }
 
     pub fn is_overdrawn(&self) -> bool {
@@ -78,7 +83,9 @@ impl Balance {
     }
 
     pub fn earn_untraced(&mut self, steps: u64) {
-        self.earn(steps.div_ceil(Balance::UNTRACED_PER_CREDIT));
+        self.untraced += steps;
+        self.earn(self.untraced / Balance::UNTRACED_PER_CREDIT);
+        self.untraced %= Balance::UNTRACED_PER_CREDIT;
     }
 
     /// Native code takes time too: at worst, about a quarter of the interpreter's.

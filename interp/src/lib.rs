@@ -4,5 +4,5 @@ mod ir;
 pub mod reference;
 mod trace;
 
-pub use ir::{Evaluator, Exit, IrInterpreter, Violation};
+pub use ir::{Evaluator, Exit, IdleRound, IrInterpreter, Lift, NotIdle, Violation, WaitAnalysis};
 pub use trace::Trace;

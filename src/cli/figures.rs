@@ -28,3 +28,11 @@ pub fn rate(count: u64, noun: &str, time: Duration) -> String {
         rate => format!("{} per second", counted(rate as u64, noun)),
     }
 }
+
+/// A further line for `--stats` whose label takes `width` columns, or nothing if no step was skipped.
+pub fn skipped(steps: u64, width: usize) -> String {
+    match steps {
+        0 => String::new(),
+        _ => format!("\n{:width$}{} of waiting, not counted above", "skipped: ", counted(steps, "step")),
+    }
+}

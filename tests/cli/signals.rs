@@ -56,7 +56,7 @@ fn signals_take_effect_among_slow_instructions() {
 #[cfg(target_os = "linux")]
 #[test]
 fn sigterm_does_what_ctrl_c_does() {
-    let folder = Folder::with(&[("l.fal", "again:\nB again\n")]);
+    let folder = Folder::with(&[("l.fal", "again:\nINC R0\nB again\n")]);
     for (arguments, text) in [
         ("run l.fal --json", "\"interrupted\""),
         ("batch l.fal --max-steps 1e18 -o out", "--resume"),

@@ -138,7 +138,7 @@ mod tests {
         let loader = Loader { machine: Machine::named("fal"), ..Loader::default() };
         let program = loader.source("test", "top: INC R0\nB top\n", Path::new("")).unwrap();
         let options = Options { background: false, hot_steps: 100, ..Options::new(Engine::Auto) };
-        let training = Training { program: &program, config: Config::default(), steps: 0, options: options.clone() };
+        let training = Training { program: &program, config: Config::default(), steps: 1000, options: options.clone() };
         let mut bundle = Bundle::for_host(&training.run(|cache| Ok::<_, SetupError>(Guest::new(cache, 0))).unwrap());
 
         let regions_compiled_while_running = |bundle: &Bundle| {

@@ -4,13 +4,15 @@
 //! of the program that are stale, and adds each to the [`DispatchTable`].
 
 mod compiling;
+mod training;
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
 use davit_ir::State;
-use davit_opt::form::{EdgeProfile, Partition, Site};
+use davit_opt::form::Partition;
 
+use self::training::TrainingRun;
 use crate::compiled_region::CompiledRegion;
 use crate::dispatch::{DispatchTable, News};
 use crate::fallback;
@@ -20,13 +22,12 @@ use crate::options::Options;
 use crate::schedule::Schedule;
 use crate::stats::Stats;
 use crate::sync::lock;
-use crate::translate::Translation;
 use crate::work::{self, CompileOn};
 
 /// What a guest has seen since it last reported.
 #[derive(Debug, Default)]
 pub(crate) struct GuestReport {
-    /// The addresses that it interpreted, for [`EdgeProfile::record`].
+    /// The addresses that it interpreted, for [`record`](davit_opt::form::EdgeProfile::record).
     pub trace: Vec<u32>,
     /// Each with the index of its region in the table.
     pub deopts: Vec<(usize, DeoptEvent)>,
@@ -36,6 +37,8 @@ pub(crate) struct GuestReport {
     pub interpreted: u64,
     /// The [work](crate::work) that native code has saved it, less what it keeps for itself.
     pub saved: u64,
+    /// Whether compiling is due however little heat there is.
+    pub is_urgent: bool,
 }
 
 /// The feedback and native code of one [`Module`].
@@ -62,13 +65,14 @@ struct CacheContents {
     /// The new edges that guests may yet report for nothing. There is one for each cell of the image, whose loading
     /// took longer.
     free_edges: u64,
+    training: Option<TrainingRun>,
     stats: Stats,
 }
 
 impl CacheContents {
     /// Takes in the report of a guest. Gives the work that it must pay for that.
     fn learn(&mut self, report: &GuestReport) -> u64 {
-        self.schedule.add_heat(report.heat);
+        self.schedule.add_heat(if report.is_urgent { u64::MAX } else { report.heat });
         self.schedule.account.earn(report.interpreted, report.saved);
         let new_edges = self.feedback.profile.record(&report.trace);
         for &(index, deopt) in &report.deopts {
@@ -102,6 +106,7 @@ impl CodeCache {
             history: Vec::new(),
             schedule: Schedule::default(),
             free_edges: module.image_bounds().count() as u64,
+            training: None,
             stats: Stats::default(),
         };
         Arc::new(CodeCache {
@@ -160,24 +165,6 @@ impl CodeCache {
     /// Whether more code may yet be compiled.
     pub(crate) fn can_compile(&self) -> bool {
         self.options.compiles() && !self.has_failed.load(Ordering::Acquire) && !fallback::is_native_code_impossible()
-    }
-
-    /// Starts with code that was compiled ahead of time from `profile`.
-    pub(crate) fn preload(&self, regions: Vec<Translation>, profile: EdgeProfile, volatile: Vec<u64>) {
-        if !self.can_compile() {
-            return;
-        }
-        // With the same parts, a region that has to be compiled again replaces its forerunner.
-        lock(&self.partition).update(&profile, true);
-        let mut shared = lock(&self.shared);
-        let install = |translation| self.map(translation).map(|region| self.install(&mut shared, region));
-        if let Err(error) = regions.into_iter().try_for_each(install) {
-            self.fail(&error);
-        }
-        let feedback = &mut shared.feedback;
-        feedback.volatile.extend(volatile);
-        feedback.profile.clone_from(&profile);
-        feedback.profile.mark_fresh(profile.sites().iter().map(Site::pc), &profile);
     }
 
     /// Notes the registers of a guest that begins to trace again.

@@ -2,5 +2,7 @@
 
 mod cliffs;
 mod lowering;
+mod retraining;
 mod support;
 mod tiers;
+mod waiting;

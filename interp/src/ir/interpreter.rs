@@ -1,12 +1,9 @@
 //! Runs lifted instructions as they are, which checks a lifter apart from the optimiser and the code generator.
 
-use davit_ir::{Block, Edge, Layout, Lifted, Op, Reason, State, Stop, Terminator};
-use rustc_hash::FxHashMap;
+use davit_ir::{Block, Edge, Op, Reason, State, Stop, Terminator};
 
+use super::instructions::{Instructions, Lift};
 use super::operations;
-
-/// When this many instructions have been lifted, all are forgotten.
-const MAX_LIFTED: usize = 1 << 15;
 
 /// The output after which a run returns, for the host to take it.
 const MAX_PENDING_OUTPUT: usize = 1 << 16;
@@ -14,41 +11,15 @@ const MAX_PENDING_OUTPUT: usize = 1 << 16;
 /// An interpreter of the IR, for the guests of one program.
 #[derive(Debug, Default)]
 pub struct IrInterpreter {
-    lifted: FxHashMap<u64, Instruction>,
+    instructions: Instructions,
     values: Vec<u64>,
 }
 
-#[derive(Debug)]
-struct Instruction {
-    lifted: Lifted,
-    /// Whether it goes through a whole space, and so may take as long as millions of others.
-    is_slow: bool,
-}
-
-impl From<Lifted> for Instruction {
-    fn from(lifted: Lifted) -> Instruction {
-        Instruction { is_slow: lifted.block.insts.iter().any(|inst| matches!(inst.op, Op::Scale(..))), lifted }
-    }
-}
-
 impl IrInterpreter {
-    /// Runs `budget` instructions, or fewer if the guest stops, has much output pending or has run a slow one. `lift`
-    /// gives the instruction at a state's `pc`.
-    pub fn run(&mut self, state: &mut State, budget: u64, lift: &dyn Fn(&State) -> Lifted) -> Option<Stop> {
-        let mask = state.layout().space(Layout::MEMORY).cell.mask();
+    /// Runs `budget` instructions, or fewer if the guest stops, has much output pending or has run a slow one.
+    pub fn run(&mut self, state: &mut State, budget: u64, lift: Lift<'_>) -> Option<Stop> {
         for _ in 0..budget {
-            if self.lifted.len() == MAX_LIFTED {
-                self.lifted.clear();
-            }
-            let instruction = self.lifted.entry(state.pc()).or_insert_with(|| lift(state).into());
-            if instruction
-                .lifted
-                .cells
-                .iter()
-                .any(|&(index, value)| state.cell(Layout::MEMORY, index as usize) as u64 & mask != value)
-            {
-                *instruction = lift(state).into();
-            }
+            let instruction = self.instructions.at(state, state.pc(), lift);
             let stop = execute(&instruction.lifted.block, &mut self.values, state);
             if stop.is_some() || instruction.is_slow || state.output().len() >= MAX_PENDING_OUTPUT {
                 return stop;

@@ -196,6 +196,10 @@ impl Interval {
                 between(low, high).aligned(a.zeros + b.zeros)
             }
             (BinOp::MulHigh, _) => between(0, op.apply(ty, a.max(), b.max()).into()),
+            // A mask of low bits changes nothing of numbers that fit in it.
+            (BinOp::And, _) if b.constant().is_some_and(|mask| mask & mask.wrapping_add(1) == 0 && a.max() <= mask) => {
+                a
+            }
             (BinOp::And, _) => {
                 let bits = a.possible_bits() & b.possible_bits();
                 between(0, a_max.min(b_max).min(bits.into())).aligned(bits.trailing_zeros())

@@ -11,6 +11,12 @@ const MAX_LISTED: usize = 24;
 /// The most samples of the registers that are kept.
 const MAX_SAMPLES: usize = 256;
 
+/// An edge with a count up to this may just be a guess of code discovery.
+const MAX_GUESSED_COUNT: u64 = 8;
+
+/// An edge is a surprise if it is so many times likelier than a profile says.
+const SURPRISE: u64 = 16;
+
 /// No address.
 const NOWHERE: u32 = u32::MAX;
 
@@ -160,6 +166,23 @@ impl EdgeProfile {
         new_edges
     }
 
+    /// How many steps of `trace` go along edges that this profile has not seen run, or takes for far less likely.
+    pub fn surprises(&self, trace: &[u32]) -> u64 {
+        let mut seen = EdgeProfile::new(self.limit);
+        seen.record(trace);
+        let of_site = |site: &Site| -> u64 {
+            let Some(own) = self.site(site.pc()) else { return site.count() };
+            let (runs, own_runs) = (site.count(), own.count());
+            let is_surprise = |&(to, count): &(u64, u64)| {
+                let own_count = own.count_to(to);
+                own_count <= MAX_GUESSED_COUNT
+                    || (count > MAX_GUESSED_COUNT && count * own_runs > SURPRISE * own_count * runs)
+            };
+            site.successors().filter(is_surprise).map(|(_, count)| count).sum()
+        };
+        seen.sites.iter().map(of_site).sum()
+    }
+
     /// Notes the registers at the start of a trace, which is yet to be recorded. If no edge is ever seen to lead there,
     /// they are all that says what the program has set up before.
     pub fn sample(&mut self, pc: u64, regs: Constants) {
@@ -263,6 +286,15 @@ mod tests {
         assert_eq!((site.count_to(2), site.count_to(3), site.flips), (3, 1, 2));
         assert_eq!(profile.site(3).unwrap().count(), 0);
         assert!(profile.site(500).is_none());
+    }
+
+    #[test]
+    fn edges_that_were_unseen_or_rare_are_surprises() {
+        let mut profile = EdgeProfile::new(100);
+        profile.record(&[[1, 2].repeat(1000), [1, 3].repeat(20), vec![1]].concat());
+        profile.add_edge(1, 4, 1);
+        let surprises = |round: &[u32]| profile.surprises(&[&round.repeat(50)[..], &[1]].concat());
+        assert_eq!([surprises(&[1, 2]), surprises(&[1, 3]), surprises(&[1, 4])], [0, 50, 100]);
     }
 
     #[test]

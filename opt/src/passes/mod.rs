@@ -140,7 +140,7 @@ pub fn run_alone(pass: Pass, region: &mut Region, cx: &Context<'_>) -> CellSet {
         Pass::Sink => pipeline.run(pass, sinking::run),
         Pass::Stores => pipeline.run(pass, dead_stores::run),
         // These act before and after the optimiser.
-        Pass::Inline | Pass::Guess | Pass::Registers => {}
+        Pass::Inline | Pass::Guess | Pass::Registers | Pass::Wait => {}
     }
     CellSet::default()
 }

@@ -35,15 +35,17 @@ pub enum Pass {
     Stores,
     /// Register promotion: keeps guest registers in host registers from block to block. It is part of the lowering.
     Registers,
+    /// Idle loop skipping: counts the steps of a loop that only waits, without running them. It is part of the run loop.
+    Wait,
 }
 
 impl Pass {
     /// Every pass, in the order in which they first act.
-    pub const ALL: [Pass; 15] = {
+    pub const ALL: [Pass; 16] = {
         use Pass::*;
         [
             Inline, Guess, Fold, Forward, Dead, Constants, Thread, Select, Paths, Unroll, Bounds, Watch, Sink, Stores,
-            Registers,
+            Registers, Wait,
         ]
     };
 
@@ -65,6 +67,7 @@ impl Pass {
             Pass::Sink => "sink",
             Pass::Stores => "stores",
             Pass::Registers => "registers",
+            Pass::Wait => "wait",
         }
     }
 
@@ -82,7 +85,7 @@ impl fmt::Display for Pass {
 
 /// A set of passes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Passes(u16);
+pub struct Passes(u32);
 
 impl Passes {
     /// Every pass.
@@ -93,16 +96,16 @@ impl Passes {
 
     /// Whether `pass` is in the set.
     pub fn contains(self, pass: Pass) -> bool {
-        self.0 >> pass as u16 & 1 == 1
+        self.0 >> pass as u32 & 1 == 1
     }
 
     /// The set with `pass`.
     pub fn with(self, pass: Pass) -> Passes {
-        Passes(self.0 | 1 << pass as u16)
+        Passes(self.0 | 1 << pass as u32)
     }
 
     /// The set without `pass`.
     pub fn without(self, pass: Pass) -> Passes {
-        Passes(self.0 & !(1 << pass as u16))
+        Passes(self.0 & !(1 << pass as u32))
     }
 }

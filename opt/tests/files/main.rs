@@ -56,8 +56,8 @@ fn every_case_gives_its_expected_ir() {
 fn every_pass_has_a_case_where_it_fires_and_one_where_it_holds_back() {
     let cases: Vec<Case> =
         case_files().iter().filter_map(|path| Case::parse(&fs::read_to_string(path).unwrap()).ok()).collect();
-    // `registers` is part of the lowering, and changes no IR.
-    for pass in Pass::ALL.into_iter().filter(|&pass| pass != Pass::Registers) {
+    // `registers` is part of the lowering and `wait` of the run loop. They change no IR.
+    for pass in Pass::ALL.into_iter().filter(|pass| !matches!(pass, Pass::Registers | Pass::Wait)) {
         for fires in [true, false] {
             assert!(cases.iter().any(|case| case.pass == pass && case.fires == fires), "{pass}, fires: {fires}");
         }

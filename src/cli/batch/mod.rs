@@ -128,8 +128,14 @@ impl Batch {
         tell_warnings(&batch.workspace);
         self.report(&summary, jobs.left_out, &mut reports)?;
         if self.stats {
-            let (jobs, steps) = (figures::rate(summary.jobs, "job", time), figures::rate(summary.steps, "step", time));
-            tell(format_args!("time:   {}\nspeed:  {jobs}, {steps}", figures::time(time)));
+            let skipped = davit_engine::all_skipped_steps();
+            let jobs = figures::rate(summary.jobs, "job", time);
+            let steps = figures::rate(summary.steps.saturating_sub(skipped), "step", time);
+            tell(format_args!(
+                "time:   {}\nspeed:  {jobs}, {steps}{}",
+                figures::time(time),
+                figures::skipped(skipped, 8)
+            ));
         }
         Ok(Exit::success_if(summary.failed() == 0))
     }

@@ -121,7 +121,8 @@ fn quote(line: SourceLine<'_>, remark: &str) -> [String; 2] {
 
 /// Where the time went.
 pub fn stats(guest: &Guest, time: Duration) -> String {
-    let (steps, stats) = (guest.steps(), guest.stats());
+    let stats = guest.stats();
+    let steps = guest.steps().saturating_sub(stats.skipped_steps);
     let share = 100.0 * stats.native_steps as f64 / steps.max(1) as f64;
     let compiled =
         [(stats.regions, "region"), (stats.compiled_instructions, "instruction"), (stats.code_bytes, "byte")];
@@ -133,4 +134,5 @@ pub fn stats(guest: &Guest, time: Duration) -> String {
         format!("compile time:  {} for {regions} ({instructions} to {bytes})", figures::time(stats.compile_time)),
     ]
     .join("\n")
+        + &figures::skipped(stats.skipped_steps, 15)
 }

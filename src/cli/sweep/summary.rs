@@ -38,6 +38,8 @@ pub fn stats(Report { summary, lanes, .. }: &Report, time: Duration) -> String {
     let runs = figures::rate(summary.runs.jobs - summary.runs.kept, "run", time);
     // A comparison's summary lacks the first program's steps, and a resumed one has those of earlier runs.
     let steps = if summary.runs.kept > 0 { lanes.steps } else { lanes.steps.max(summary.runs.steps) };
+    let skipped = davit_engine::all_skipped_steps();
+    let steps = steps.saturating_sub(skipped).max(lanes.steps_in_lanes);
     let percent = |part: u64, whole: u64| 100.0 * part as f64 / whole as f64;
     let in_lanes = match lanes.steps_in_lanes {
         0 => "no steps".to_owned(),
@@ -49,5 +51,5 @@ pub fn stats(Report { summary, lanes, .. }: &Report, time: Duration) -> String {
         ),
     };
     let (time, steps) = (figures::time(time), figures::rate(steps, "step", time));
-    format!("time:   {time}\nspeed:  {runs}, {steps}\nlanes:  {in_lanes}")
+    format!("time:   {time}\nspeed:  {runs}, {steps}\nlanes:  {in_lanes}{}", figures::skipped(skipped, 8))
 }

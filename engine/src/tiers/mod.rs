@@ -9,6 +9,10 @@
 //! All of this is [work](crate::work) that native code must win back. While the guest's balance is overdrawn, the
 //! interpreter runs alone, untraced.
 
+mod retraining;
+mod sampling;
+mod waiting;
+
 use std::sync::Arc;
 
 use davit_interp::Trace;
@@ -17,6 +21,9 @@ use davit_ir::{Layout, Reason, RegSet, State, Stop};
 use davit_jit::ExitKind;
 use davit_opt::form::EdgeProfile;
 
+use self::retraining::Retraining;
+use self::sampling::Timer;
+use self::waiting::Waits;
 use crate::cache::{CodeCache, GuestReport};
 use crate::dispatch::DispatchTable;
 use crate::feedback::DeoptEvent;
@@ -61,12 +68,18 @@ pub(crate) struct Tiers {
     unreported: GuestReport,
     balance: Balance,
     native_steps: u64,
+    /// The steps that were run and not skipped, over all guests that it has served.
+    executed: u64,
+    sampler: Timer,
+    waits: Waits,
+    retraining: Retraining,
 }
 
 impl Tiers {
     pub fn new(cache: Arc<CodeCache>) -> Tiers {
         let table = cache.table();
         Tiers {
+            sampler: sampling::first_sample(&cache),
             reference: reference::of(cache.module().machine),
             matches: vec![Match::In(0); table.arrivals()],
             cache,
@@ -75,6 +88,9 @@ impl Tiers {
             unreported: GuestReport::default(),
             balance: Balance::new(),
             native_steps: 0,
+            executed: 0,
+            waits: Waits::new(),
+            retraining: Retraining::default(),
         }
     }
 
@@ -82,11 +98,17 @@ impl Tiers {
     pub fn reset(&mut self) {
         self.matches.fill(Match::In(0));
         self.native_steps = 0;
+        self.waits.skipped = 0;
         self.balance.spent = 0;
     }
 
     pub fn stats(&self) -> Stats {
-        Stats { native_steps: self.native_steps, tiering_work: self.balance.spent, ..self.cache.stats() }
+        Stats {
+            native_steps: self.native_steps,
+            skipped_steps: self.waits.skipped,
+            tiering_work: self.balance.spent,
+            ..self.cache.stats()
+        }
     }
 
     /// Hands the cache what has not been reported yet. `state` is a guest of its program.
@@ -96,6 +118,7 @@ impl Tiers {
             self.balance.charge(self.cache.report(&self.unreported, state));
             self.unreported.heat = 0;
             self.unreported.interpreted = 0;
+            self.unreported.is_urgent = false;
             self.unreported.trace.clear();
             self.unreported.deopts.clear();
         }
@@ -105,6 +128,7 @@ impl Tiers {
     pub fn run(&mut self, state: &mut State, budget: u64) -> Stop {
         let start = state.steps();
         let native_before = self.native_steps;
+        let executed_before = self.executed;
         let table_before = self.table.id;
         let end = start.saturating_add(budget);
         let has_stops = self.cache.options().has_stops();
@@ -112,7 +136,7 @@ impl Tiers {
         let mut may_enter = true;
         while state.steps() < end {
             let native = self.native_steps - native_before;
-            let interpreted = state.steps() - start - native;
+            let interpreted = self.executed - executed_before - native;
             if state.steps() > start {
                 if has_stops && self.cache.options().breakpoints.contains(&state.pc()) {
                     return Stop::Breakpoint;
@@ -133,6 +157,12 @@ impl Tiers {
 
             let is_traced =
                 !self.balance.is_overdrawn() || has_stops || self.cache.options().sabotage.active().spend_freely;
+            if is_traced && self.until_look() == 0 {
+                if let Err(stop) = self.look(state, left) {
+                    return stop;
+                }
+                continue;
+            }
             if is_traced && may_enter {
                 let exit = self.enter(state, left.min(NATIVE_SLICE));
                 if let Some((region, kind)) = exit {
@@ -206,6 +236,7 @@ impl Tiers {
         if entry.min_fuel > budget {
             return None;
         }
+        let budget = budget.min(self.until_look().saturating_add(entry.min_fuel));
         let unmet: RegSet = entry.requires.broken_by(&state.header().regs).collect();
         if unmet != RegSet::default() {
             self.note_deopt(region_index, DeoptEvent::EntryGuardFailed(state.pc(), unmet));
@@ -223,6 +254,7 @@ impl Tiers {
         let steps = state.steps().wrapping_sub(before);
         let kind = exit.kind;
         self.native_steps += steps;
+        self.executed += steps;
         self.balance.charge(work::SWITCH);
         self.balance.earn_native(steps);
         if region.is_unexpected(exit, state.pc()) {
@@ -267,9 +299,21 @@ impl Tiers {
         let options = self.cache.options();
         // `jit` must see each instruction that is not compiled yet.
         let most = if self.compiles_on_reaching() { 1 } else { options.hot_steps.clamp(1, REPORT_STEPS) };
+        self.trace(state, budget.min(most), true)
+    }
+
+    /// Interprets so many steps, tracing, whatever entries are on the way. Only much output makes it fewer.
+    fn trace_through(&mut self, state: &mut State, steps: u64) -> Result<(), Stop> {
+        self.trace(state, steps, false).map_or(Ok(()), Err)
+    }
+
+    fn trace(&mut self, state: &mut State, budget: u64, stops_at_entries: bool) -> Option<Stop> {
         let before = state.steps();
-        let mut trace = Trace { pcs: &mut self.unreported.trace, stop_at: &self.table.stops };
-        let stop = self.reference.trace(state, &self.cache.module().config, budget.min(most), &mut trace);
+        let mut trace = Trace::new(&mut self.unreported.trace);
+        if stops_at_entries {
+            trace.stop_at = &self.table.stops;
+        }
+        let stop = self.reference.trace(state, &self.cache.module().config, budget, &mut trace);
         // The edge to the next instruction counts, but none from there: native code may run in between.
         let next = state.pc().try_into().ok().filter(|_| !stop.is_some_and(Stop::is_final));
         self.unreported.trace.extend([next.unwrap_or(EdgeProfile::GAP), EdgeProfile::GAP]);
@@ -306,6 +350,7 @@ impl Tiers {
     fn after_interpreting(&mut self, steps: u64) {
         self.unreported.heat += steps.max(1);
         self.unreported.interpreted += steps;
+        self.executed += steps;
         self.epoch += 1;
     }
 }
