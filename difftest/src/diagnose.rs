@@ -22,6 +22,12 @@ const RECENT_STEPS: u64 = 1000;
 const MOST_OPERATIONS_SHOWN: usize = 400;
 
 pub(crate) fn diagnose(subject: &Subject, trial: &Trial, failure: Box<Failure>) -> Result<Divergence, JobError> {
+    let between = ["reference".to_owned(), trial.candidate().to_string()];
+    if let Symptom::Overwork(message) = &failure.symptom {
+        let at = Step::next_of(&failure.reference, &subject.program);
+        let (overwork, flags) = (Some(message.clone()), Some(trial.flags()));
+        return Ok(Divergence { between, at, overwork, flags, ..Divergence::default() });
+    }
     let (job, limit) = (failure.job, failure.limit);
     let mut explained = trial.clone();
     explained.options.explain = true;
@@ -34,7 +40,7 @@ pub(crate) fn diagnose(subject: &Subject, trial: &Trial, failure: Box<Failure>) 
 
     let (places, panic) = match &failure.symptom {
         Symptom::Differences(places) => (places.as_slice(), None),
-        Symptom::Panic(message) => (&[][..], Some(message.clone())),
+        Symptom::Panic(message) | Symptom::Overwork(message) => (&[][..], Some(message.clone())),
     };
     let culprit = match panic {
         // Its message says where it was.
@@ -52,7 +58,7 @@ pub(crate) fn diagnose(subject: &Subject, trial: &Trial, failure: Box<Failure>) 
         None => (trial.options.engine == Engine::Ir).then_some(Culprit::Lifter),
     };
     let mut divergence = Divergence {
-        between: ["reference".to_owned(), trial.candidate().to_string()],
+        between,
         values: places.iter().map(|&place| Mismatch::new(place, &failure.reference, &failure.engine)).collect(),
         panic,
         at_fault: culprit.map(|culprit| culprit.to_string()),

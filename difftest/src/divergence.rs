@@ -10,6 +10,8 @@ use crate::blame::Culprit;
 use crate::compare::Place;
 use crate::subject::Side;
 
+const RUN_ALONE: &str = "To run this engine alone, give `check` the options";
+
 /// The first step after which two engines, two dialects, or davit and an emulator differ.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -24,6 +26,10 @@ pub struct Divergence {
     /// The message, if the engine panicked.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub panic: Option<String>,
+    /// What the engine spent, if the states agree but its work was out of proportion. `at` is then the step after the
+    /// job's last.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub overwork: Option<String>,
     /// The documented difference between the dialects.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub difference: Option<String>,
@@ -138,6 +144,9 @@ impl Divergence {
 
 impl fmt::Display for Divergence {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let (Some(overwork), Some(flags)) = (&self.overwork, &self.flags) {
+            return write!(f, "{} {overwork}\n\n{RUN_ALONE}: {flags}", self.between[1]);
+        }
         match self.at.step {
             0 => write!(f, "{} and {} differ before the first step", self.between[0], self.between[1])?,
             _ => write!(f, "{} and {} first differ after {}", self.between[0], self.between[1], self.at)?,
@@ -177,6 +186,6 @@ impl fmt::Display for Divergence {
             [pass] => write!(f, "\nIt is cured by leaving out the pass `{pass}`.")?,
             passes => write!(f, "\nIt is cured by leaving out any of the passes `{}`.", passes.join("`, `"))?,
         }
-        write!(f, "\nTo run this engine alone, give `check` the options: {flags}")
+        write!(f, "\n{RUN_ALONE}: {flags}")
     }
 }

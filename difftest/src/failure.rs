@@ -8,6 +8,7 @@ use crate::subject::{Side, Variation};
 pub(crate) struct Agreed {
     pub steps: u64,
     pub native_steps: u64,
+    pub skipped_steps: u64,
     /// The guest instructions compiled for it and the jobs before it.
     pub compiled: u64,
 }
@@ -43,6 +44,8 @@ impl Failure {
 pub(crate) enum Symptom {
     Differences(Vec<Place>),
     Panic(String),
+    /// The states agree, but the engine has done too much work.
+    Overwork(String),
 }
 
 #[derive(Debug)]

@@ -116,7 +116,7 @@ fn check_job(subject: &Subject, job: &Job, trial: &Trial, cap: u64) -> Result<Re
             let native_steps =
                 (u128::from(steps) * u128::from(stats.steps_in_lanes) / u128::from(stats.steps.max(1))) as u64;
             let compiled = shared.code().map_or(0, |code| code.plan.region.steps() as u64);
-            return Ok(Ok(Agreed { steps, native_steps, compiled }));
+            return Ok(Ok(Agreed { steps, native_steps, skipped_steps: 0, compiled }));
         }
     };
     let Expected { variation, limit, reference } = expected.swap_remove(index);

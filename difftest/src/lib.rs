@@ -16,6 +16,7 @@ mod generate;
 mod lanes;
 mod locate;
 mod lockstep;
+mod overwork;
 mod panics;
 mod subject;
 mod trial;

@@ -8,6 +8,7 @@ use davit_ir::Stop;
 
 use crate::compare::differences;
 use crate::failure::{Agreed, Failure, Run, Symptom};
+use crate::overwork::Effort;
 use crate::subject::{Side, Subject, limit_of};
 use crate::trial::Trial;
 use crate::{lanes, panics};
@@ -40,7 +41,7 @@ pub(crate) fn run_until(subject: &Subject, trial: &Trial, last: usize, steps: Ra
             return Ok(Run { agreed: Vec::new(), failure: Some(Box::new(failure)) });
         }
     };
-    let mut done = Vec::new();
+    let (mut done, mut effort) = (Vec::new(), Effort::default());
     for (index, job) in subject.jobs[..=last].iter().enumerate() {
         // The reference is new each time, or it would share a leak from the job before.
         let mut reference = Side::reference(subject, job)?;
@@ -48,12 +49,18 @@ pub(crate) fn run_until(subject: &Subject, trial: &Trial, last: usize, steps: Ra
             engine.reuse(subject, job)?;
         }
         let steps = if index == last { steps.start..steps.end.min(limit_of(job)) } else { u64::MAX..limit_of(job) };
-        if let Err((agreed, limit, symptom)) = compare_along(&mut reference, &mut engine, trial, steps) {
+        let outcome = compare_along(&mut reference, &mut engine, trial, steps.clone()).and_then(|()| {
+            let ran = reference.guest.state().steps();
+            let effort = effort.add(ran, &engine.guest.executor().stats(), &trial.options);
+            effort.map_err(|message| (ran, steps.end, Symptom::Overwork(message)))
+        });
+        if let Err((agreed, limit, symptom)) = outcome {
             let failure = Failure { job: index, agreed, limit, reference, engine, symptom, variation: None };
             return Ok(Run { agreed: done, failure: Some(Box::new(failure)) });
         }
-        let Stats { native_steps, compiled_instructions: compiled, .. } = engine.guest.executor().stats();
-        done.push(Agreed { steps: reference.guest.state().steps(), native_steps, compiled });
+        let Stats { native_steps, skipped_steps, compiled_instructions: compiled, .. } =
+            engine.guest.executor().stats();
+        done.push(Agreed { steps: reference.guest.state().steps(), native_steps, skipped_steps, compiled });
     }
     Ok(Run { agreed: done, failure: None })
 }

@@ -81,6 +81,9 @@ pub struct Fuzz {
     /// Compare only this engine with the reference interpreter [default: all]
     #[arg(long, value_parser = values::choice(values::CANDIDATES))]
     engine: Option<Candidate>,
+    /// Make programs of thousands of instructions that run for up to two million steps
+    #[arg(long)]
+    large: bool,
     /// The threads to use [default: one per core]
     #[arg(long, value_name = "N", value_parser = values::count)]
     threads: Option<NonZero<usize>>,
@@ -105,6 +108,7 @@ impl Fuzz {
             machine: self.machine.as_deref().map(machine_named).transpose()?,
             dialect: self.dialect,
             engine: self.engine,
+            large: self.large,
             shard: self.shard,
             threads: threads_or_cores(self.threads),
             ..Campaign::default()

@@ -20,16 +20,9 @@ impl Case {
     /// Case `number` of `seed`. With no `dialect` it chooses one, and with no `engine` the IR, one that compiles,
     /// and now and then lanes.
     pub fn new(seed: u64, number: u64, machine: Machine, dialect: Option<Dialect>, engine: Option<Candidate>) -> Case {
-        // Seeding twice keeps neighbouring seeds from sharing their cases.
-        let mut rng = Rng::with_seed(Rng::with_seed(seed).u64(..).wrapping_add(number)).fork();
-        let either = if rng.bool() { Dialect::Manual } else { Dialect::Original };
-        let specimen = Specimen::generate(machine, dialect.unwrap_or(either), rng.fork());
-        // These two compile all that could run, and so take at least twice as long as `auto`.
-        let compiler = match rng.u8(..8) {
-            0 => Candidate::Ahead,
-            1 | 2 => Engine::Jit.into(),
-            _ => Engine::Auto.into(),
-        };
+        let (mut rng, dialect) = first_choices(seed, number, dialect);
+        let specimen = Specimen::generate(machine, dialect, rng.fork());
+        let compiler = random_compiler(&mut rng);
         let engines = engine.map_or(vec![Engine::Ir.into(), compiler], |engine| vec![engine]);
         let mut trials: Vec<Trial> = engines.into_iter().map(|engine| random_trial(&mut rng, engine)).collect();
         // Lanes compile each block in several ways, which takes several times as long as all the rest.
@@ -37,6 +30,44 @@ impl Case {
             trials.push(random_trial(&mut rng, Candidate::Lanes));
         }
         Case { specimen, trials }
+    }
+
+    /// The same with a large program. With no `engine` it chooses one that compiles.
+    pub fn large(
+        seed: u64,
+        number: u64,
+        machine: Machine,
+        dialect: Option<Dialect>,
+        engine: Option<Candidate>,
+    ) -> Case {
+        let (mut rng, dialect) = first_choices(seed, number, dialect);
+        let specimen = Specimen::large(machine, dialect, rng.fork());
+        let compiler = random_compiler(&mut rng);
+        let mut trial = random_trial(&mut rng, engine.unwrap_or(compiler));
+        trial.interval = trial.interval.max(rng.u64(..20_000));
+        // Prices follow this, and should be high enough for the budgets to matter.
+        trial.options.hot_steps = 100 << rng.u32(..6);
+        if rng.u8(..4) == 0 && !trial.in_lanes {
+            trial.options.max_part = 4 << rng.u32(..8);
+        }
+        Case { specimen, trials: vec![trial] }
+    }
+}
+
+/// The source of a case's choices, and its dialect.
+fn first_choices(seed: u64, number: u64, dialect: Option<Dialect>) -> (Rng, Dialect) {
+    // Seeding twice keeps neighbouring seeds from sharing their cases.
+    let mut rng = Rng::with_seed(Rng::with_seed(seed).u64(..).wrapping_add(number)).fork();
+    let either = if rng.bool() { Dialect::Manual } else { Dialect::Original };
+    (rng, dialect.unwrap_or(either))
+}
+
+/// The first two compile all that could run, and so take at least twice as long as `auto`.
+fn random_compiler(rng: &mut Rng) -> Candidate {
+    match rng.u8(..8) {
+        0 => Candidate::Ahead,
+        1 | 2 => Engine::Jit.into(),
+        _ => Engine::Auto.into(),
     }
 }
 

@@ -46,6 +46,8 @@ pub struct Campaign {
     pub dialect: Option<Dialect>,
     /// The one engine to compare with the reference, or `None` for all.
     pub engine: Option<Candidate>,
+    /// Whether the programs are large and run long. They are then other cases than the usual ones of the seed.
+    pub large: bool,
     /// The bugs that a test plants in the engines.
     pub sabotage: Sabotage,
     /// The part to run.
@@ -96,6 +98,7 @@ impl Default for Campaign {
             machine: None,
             dialect: None,
             engine: None,
+            large: false,
             sabotage: Sabotage::NONE,
             shard: None,
             threads: NonZero::<usize>::MIN,
@@ -188,7 +191,8 @@ impl Campaign {
     }
 
     fn case(&self, number: u64) -> Case {
-        let mut case = Case::new(self.seed, number, self.machines()[self.turn(number)], self.dialect, self.engine);
+        let new = if self.large { Case::large } else { Case::new };
+        let mut case = new(self.seed, number, self.machines()[self.turn(number)], self.dialect, self.engine);
         case.trials.iter_mut().for_each(|trial| trial.options.sabotage = self.sabotage);
         case
     }
@@ -204,9 +208,10 @@ impl Campaign {
             self.engine.map(|engine| ("engine", engine.to_string())),
         ];
         let options: String = options.into_iter().flatten().map(|(flag, value)| format!(" --{flag} {value}")).collect();
+        let large = if self.large { " --large" } else { "" };
         Summary {
             fuzz: Summary::FORMAT,
-            campaign: format!("davit {} fuzz{options}", env!("CARGO_PKG_VERSION")),
+            campaign: format!("davit {} fuzz{options}{large}", env!("CARGO_PKG_VERSION")),
             shard: self.shard,
             interrupted: false,
             machines: Default::default(),

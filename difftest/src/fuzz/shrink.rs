@@ -1,13 +1,14 @@
 //! Making a case that diverges as small as it will go.
 
 use std::cell::Cell;
+use std::mem::{Discriminant, discriminant};
 use std::ops::Range;
 
 use davit_batch::job::Job;
 use davit_engine::Options;
 use davit_ir::{Layout, Role};
 
-use crate::failure::Failure;
+use crate::failure::{Failure, Symptom};
 use crate::generate::{Item, Overlay, Specimen};
 use crate::locate::locate;
 use crate::lockstep;
@@ -19,6 +20,9 @@ const MOST_WORK: u64 = 300_000;
 
 /// What a run counts as besides what it compiles.
 const WORK_OF_A_RUN: u64 = 10;
+
+/// So many steps count as one instruction compiled.
+const STEPS_PER_WORK: u64 = 500;
 
 /// Up to this many instructions, every pair is tried: a push and its pop can only go together.
 const MOST_FOR_PAIRS: usize = 20;
@@ -43,8 +47,8 @@ pub(crate) const SETTINGS: [fn(&mut Job) -> &mut Option<u64>; 5] = [
 
 /// Gives a smaller specimen that still fails, and the trial in which it does.
 pub(super) fn shrink(specimen: Specimen, trial: Trial, failure: &Failure) -> (Specimen, Trial) {
-    let panics = failure.is_panic();
-    let mut shrinker = Shrinker { specimen, trial, panics, is_thorough: false, work: Cell::new(0), successes: 0 };
+    let kind = discriminant(&failure.symptom);
+    let mut shrinker = Shrinker { specimen, trial, kind, is_thorough: false, work: Cell::new(0), successes: 0 };
     shrinker.attempt(|specimen| {
         specimen.runs.truncate(failure.job + 1);
         // A candidate that has lost its halt runs to the limit, through whatever memory holds.
@@ -64,8 +68,8 @@ pub(super) fn shrink(specimen: Specimen, trial: Trial, failure: &Failure) -> (Sp
 struct Shrinker {
     specimen: Specimen,
     trial: Trial,
-    /// Whether the failure is a panic. Shrinking keeps that, so as not to slip from one bug to another.
-    panics: bool,
+    /// Shrinking keeps the kind of failure, so as not to slip from one bug to another.
+    kind: Discriminant<Symptom>,
     /// Whether to try each candidate in many trials, which is slower.
     is_thorough: bool,
     work: Cell<u64>,
@@ -75,9 +79,12 @@ struct Shrinker {
 impl Shrinker {
     fn failure(&self, specimen: &Specimen, trial: &Trial) -> Option<Box<Failure>> {
         let run = lockstep::run(&specimen.link().ok()?, trial).ok()?;
-        self.work.update(|work| work + WORK_OF_A_RUN + run.agreed.last().map_or(0, |job| job.compiled));
-        let failure = run.failure?;
-        (failure.is_panic() == self.panics).then_some(failure)
+        let (steps, compiled) = match (&run.failure, run.agreed.last()) {
+            (Some(failure), _) => (failure.steps(), failure.engine.guest.executor().stats().compiled_instructions),
+            (None, last) => last.map_or((0, 0), |job| (job.steps, job.compiled)),
+        };
+        self.work.update(|work| work + WORK_OF_A_RUN + compiled + steps / STEPS_PER_WORK);
+        run.failure.filter(|failure| discriminant(&failure.symptom) == self.kind)
     }
 
     /// Taking instructions out moves every later step, so a wrong value may then show only at other limits, or only if
@@ -153,6 +160,9 @@ impl Shrinker {
     fn skip_ahead(&mut self) -> Option<()> {
         let subject = self.specimen.link().ok().filter(|_| self.work.get() <= MOST_WORK)?;
         let failure = self.failure(&self.specimen, &self.trial)?;
+        if matches!(failure.symptom, Symptom::Overwork(_)) {
+            return None;
+        }
         let failure = locate(&subject, &self.trial, failure).ok()?;
         for lead in (1..=MOST_LEAD).take_while(|&lead| lead < failure.steps()) {
             let mut side = Side::reference(&subject, &subject.jobs[failure.job]).ok()?;

@@ -39,6 +39,9 @@ pub struct Coverage {
     pub compared_steps: u64,
     /// Those of them that it ran as native code.
     pub native_steps: u64,
+    /// Those that it skipped in waiting loops.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub skipped_steps: u64,
     /// The jobs that halted.
     pub halts: u64,
     /// The jobs that reached their limit.
@@ -49,6 +52,10 @@ pub struct Coverage {
     pub forms: u64,
     /// Those that no job ran.
     pub missed_forms: BTreeSet<String>,
+}
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
 }
 
 /// A divergence, shrunk.
@@ -93,6 +100,7 @@ impl Coverage {
         add(&mut self.steps, other.steps);
         add(&mut self.compared_steps, other.compared_steps);
         add(&mut self.native_steps, other.native_steps);
+        add(&mut self.skipped_steps, other.skipped_steps);
         add(&mut self.halts, other.halts);
         add(&mut self.limits, other.limits);
         other.faults.into_iter().for_each(|(fault, jobs)| add(self.faults.entry(fault).or_default(), jobs));
@@ -109,7 +117,8 @@ impl fmt::Display for Summary {
         };
         row(["machine", "programs", "steps", "native", "forms", "halts", "limits", "faults"])?;
         for (machine, reach) in &self.machines {
-            let native = format!("{:.1}%", 100.0 * reach.native_steps as f64 / reach.compared_steps.max(1) as f64);
+            let run = reach.compared_steps.saturating_sub(reach.skipped_steps);
+            let native = format!("{:.1}%", 100.0 * reach.native_steps as f64 / run.max(1) as f64);
             let forms = format!("{}/{}", reach.forms.saturating_sub(reach.missed_forms.len() as u64), reach.forms);
             let faults: Vec<_> = reach.faults.iter().map(|(fault, jobs)| format!("{fault} {jobs}")).collect();
             let [cases, steps, halts, limits] =

@@ -48,6 +48,7 @@ impl Worker {
             if trial.compiles() {
                 self.reach.compared_steps += run.agreed.iter().map(|job| job.steps).sum::<u64>();
                 self.reach.native_steps += run.agreed.iter().map(|job| job.native_steps).sum::<u64>();
+                self.reach.skipped_steps += run.agreed.iter().map(|job| job.skipped_steps).sum::<u64>();
             }
             if let Some(failure) = run.failure {
                 return finding(number, case.specimen, trial, failure).map(Some);

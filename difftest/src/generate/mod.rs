@@ -4,6 +4,7 @@
 //! is a [`Draft`] that can be shrunk.
 
 pub(crate) mod draft;
+mod large;
 mod machines;
 mod recipe;
 mod structure;
@@ -51,6 +52,11 @@ impl Specimen {
             (job, overlays)
         });
         Specimen { machine, runs: runs.collect(), draft }
+    }
+
+    /// A program of thousands of instructions, with one long job.
+    pub fn large(machine: Machine, dialect: Dialect, rng: Rng) -> Specimen {
+        large::generate(machine, dialect, rng)
     }
 
     /// The instructions and variables in the program.

@@ -73,6 +73,11 @@ pub(crate) trait Recipe: Sync {
 
     fn call(&self, w: &mut Writer, routine: Routine);
 
+    /// A call that reaches any address.
+    fn call_far(&self, w: &mut Writer, routine: Routine) {
+        self.call(w, routine);
+    }
+
     /// What comes first in a subroutine.
     fn enter(&self, _w: &mut Writer, _routine: Routine) {}
 

@@ -50,7 +50,15 @@ pub(super) fn structured(recipe: &dyn Recipe, w: &mut Writer) {
     }
     let left = if w.chance(2) { w.rng.u32(12..60) } else { w.rng.u32(2..9) };
 
-    Author { recipe, w, menu, left, loops: 0, seeds: Vec::new(), routines: Vec::new(), pending: Vec::new() }.program();
+    Author::new(recipe, w, menu, left, 0).program();
+}
+
+/// Writes one short statement that calls nothing, and leaves the first two loop counters alone.
+pub(super) fn lone_statement(recipe: &dyn Recipe, w: &mut Writer, may_patch: bool) {
+    use Statement::*;
+    let mut menu = vec![Plain, Plain, Plain, Plain, Plain, Plain, Idiom, If, If, If, Loop, Switch, Saved];
+    menu.extend(may_patch.then_some(Patch));
+    Author::new(recipe, w, menu, 2, 2).statement();
 }
 
 /// Writes instructions with no plan.
@@ -78,7 +86,11 @@ struct Author<'a> {
     pending: Vec<(Routine, bool)>,
 }
 
-impl Author<'_> {
+impl<'a> Author<'a> {
+    fn new(recipe: &'a dyn Recipe, w: &'a mut Writer, menu: Vec<Statement>, left: u32, loops: Counter) -> Author<'a> {
+        Author { recipe, w, menu, left, loops, seeds: Vec::new(), routines: Vec::new(), pending: Vec::new() }
+    }
+
     fn program(&mut self) {
         self.recipe.prologue(self.w);
         if self.menu.contains(&Statement::Fuse) {

@@ -24,6 +24,12 @@ impl Writer {
         Writer { rng, dialect, items: Vec::new(), risk, spread, labels: Label::FIXED, numbers: Vec::new() }
     }
 
+    /// Makes the choices from here on depend on `seed` alone.
+    pub fn reseed(&mut self, seed: u64) {
+        self.rng = Rng::with_seed(seed);
+        self.numbers.clear();
+    }
+
     pub fn chance(&mut self, percent: u32) -> bool {
         self.rng.u32(..100) < percent
     }

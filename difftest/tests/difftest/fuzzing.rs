@@ -6,7 +6,7 @@ use davit_batch::batch::Shard;
 use davit_batch::setup::Workspace;
 use davit_difftest::fuzz::{self, Campaign, ShardProblem, Summary};
 use davit_difftest::{Check, Trial};
-use davit_engine::Engine;
+use davit_engine::{Engine, Sabotage};
 use davit_ir::Fault;
 
 use crate::verdicts;
@@ -27,8 +27,38 @@ fn a_seeded_slice_ends_without_divergence() {
     assert!(summary.findings.is_empty(), "{}", summary.findings[0]);
     assert_eq!(summary.cases(), 1500);
     for (machine, reach) in &summary.machines {
-        assert!(3 * reach.native_steps > reach.compared_steps, "{machine}: {reach:?}");
+        assert!(3 * reach.native_steps > reach.compared_steps - reach.skipped_steps, "{machine}: {reach:?}");
+        assert!(reach.skipped_steps > 0, "{machine}: {reach:?}");
     }
+}
+
+#[test]
+fn large_programs_run_long_and_agree() {
+    let campaign = Campaign { seed: 1, cases: Some(5), large: true, ..Campaign::default() };
+    for jobs in campaign.jobs() {
+        let program = Workspace::default().program(&jobs.unwrap()[0]).unwrap();
+        assert!(program.disassemble().lines().count() > 800);
+    }
+    let summary = run(campaign);
+    assert!(summary.findings.is_empty(), "{}", summary.findings[0]);
+    assert!(summary.machines.values().map(|reach| reach.native_steps).sum::<u64>() > 1_000_000, "{summary}");
+}
+
+#[test]
+fn an_engine_that_ignores_its_budgets_is_reported() {
+    let sabotage = Sabotage { spend_freely: true, ..Sabotage::NONE };
+    let engine = Some(Engine::Auto.into());
+    let summary = run(Campaign { seed: 1, cases: Some(40), large: true, engine, sabotage, ..Campaign::default() });
+    let finding = &summary.findings[0];
+    assert!(finding.divergence.overwork.is_some() && finding.to_string().contains("spent the work of"), "{finding}");
+}
+
+#[test]
+fn a_wait_that_is_skipped_too_far_is_found() {
+    let sabotage = Sabotage { skip_too_far: true, ..Sabotage::NONE };
+    let (machine, engine) = (davit_frontend::Machine::named("consolite"), Some(Engine::Auto.into()));
+    let summary = run(Campaign { seed: 1, cases: Some(5000), machine, engine, sabotage, ..Campaign::default() });
+    assert!(summary.findings[0].divergence.cured_by.contains(&"wait".to_owned()), "{}", summary.findings[0]);
 }
 
 #[test]

@@ -187,6 +187,10 @@ impl Recipe for Shorthand {
         transfer(w, Insn::new(call, routine.frame, 0, 0), routine.entry);
     }
 
+    fn call_far(&self, w: &mut Writer, routine: Routine) {
+        transfer(w, Insn::new(Op::Js, routine.frame, 0, 0), routine.entry);
+    }
+
     fn enter(&self, w: &mut Writer, routine: Routine) {
         let levels = FIRST_COUNTER + LEVELS;
         if routine.frame > 0 {

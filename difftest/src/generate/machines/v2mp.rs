@@ -45,6 +45,12 @@ fn constant(w: &mut Writer, register: i32, value: impl Into<Address> + Copy) {
     linked(w, Op::Add, &[register, register], LOW_BYTE, value);
 }
 
+/// Saves the address after the next instruction.
+fn link(w: &mut Writer) {
+    op(w, Op::Asgn, &[R_PC, R_LR]);
+    op(w, Op::Add, &[R_LR, R_LR, 2 * LEN as i32]);
+}
+
 fn access(w: &mut Writer, store: bool, register: i32, address: i32) {
     op(w, Op::Asgn, &[R_LR, R_LR, address]);
     op(w, Op::Ldst, &[store.into(), register]);
@@ -249,18 +255,19 @@ impl Recipe for V2mp {
     }
 
     fn call(&self, w: &mut Writer, routine: Routine) {
-        let through_register = w.chance(15);
-        if through_register {
-            constant(w, 1, routine.entry);
+        if w.chance(15) {
+            return self.call_far(w, routine);
         }
-        op(w, Op::Asgn, &[R_PC, R_LR]);
-        op(w, Op::Add, &[R_LR, R_LR, 2 * LEN as i32]);
-        if through_register {
-            return op(w, Op::Asgn, &[1, R_PC]);
-        }
+        link(w);
         let (operation, distance) =
             if w.is_placed(routine.entry) { (Op::Sub, DISTANCE_BACK) } else { (Op::Add, DISTANCE) };
         linked(w, operation, &[R_PC, R_PC], distance, routine.entry);
+    }
+
+    fn call_far(&self, w: &mut Writer, routine: Routine) {
+        constant(w, 1, routine.entry);
+        link(w);
+        op(w, Op::Asgn, &[1, R_PC]);
     }
 
     fn enter(&self, w: &mut Writer, routine: Routine) {
