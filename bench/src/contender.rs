@@ -23,6 +23,8 @@ pub struct Run {
     pub compile_time: Duration,
     /// The steps that ran in native code.
     pub native_steps: u64,
+    /// The steps of waiting loops that were skipped.
+    pub skipped_steps: u64,
 }
 
 /// A way to run workloads.
@@ -96,6 +98,7 @@ impl Contender for InProcess<'_> {
             time,
             compile_time: beforehand + stats.compile_time,
             native_steps: stats.native_steps,
+            skipped_steps: stats.skipped_steps,
         })
     }
 }

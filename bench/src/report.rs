@@ -71,6 +71,9 @@ pub struct Timing {
     pub engine: String,
     /// The steps of each run.
     pub steps: u64,
+    /// Those of them that were skipped in waiting loops. No speed or share counts them.
+    #[serde(default)]
+    pub skipped_steps: u64,
     /// The time of each run.
     pub seconds: Vec<f64>,
     /// The speed, with compiling included.

@@ -38,14 +38,16 @@ pub fn compare_all(
     }
     let runs = harness.rounds(&trials, |(workload, contender, limit, answer)| {
         (harness.announce)(&workload.name);
-        let Run { outcome, time, compile_time, native_steps } = contender.run(harness, workload, *limit)?;
+        let Run { outcome, time, compile_time, native_steps, skipped_steps } =
+            contender.run(harness, workload, *limit)?;
         workload.verify(contender.name(), answer, &outcome)?;
         Ok(Sample {
             steps: outcome.steps,
+            skipped_steps,
             // A clock may not tick during a run of a few steps.
             seconds: time.as_secs_f64().max(1e-9),
             compile_seconds: compile_time.as_secs_f64(),
-            native_share: native_steps as f64 / outcome.steps as f64,
+            native_share: native_steps as f64 / (outcome.steps - skipped_steps) as f64,
         })
     })?;
 
@@ -74,6 +76,7 @@ fn work_of(whole: &Expect) -> Work {
 
 struct Sample {
     steps: u64,
+    skipped_steps: u64,
     seconds: f64,
     compile_seconds: f64,
     native_share: f64,
@@ -83,10 +86,12 @@ fn timing(engine: &str, samples: &[Sample]) -> Timing {
     let seconds: Vec<_> = samples.iter().map(|sample| sample.seconds).collect();
     let (steps, middle) = (samples[0].steps, median(seconds.iter().copied()));
     let range = seconds.iter().copied().fold(0.0, f64::max) - seconds.iter().copied().fold(f64::MAX, f64::min);
+    let skipped_steps = samples.iter().map(|sample| sample.skipped_steps).max().unwrap_or(0);
     Timing {
         engine: engine.into(),
         steps,
-        steps_per_second: steps as f64 / middle,
+        skipped_steps,
+        steps_per_second: (steps - skipped_steps) as f64 / middle,
         spread: range / 2.0 / middle,
         seconds,
         compile_seconds: median(samples.iter().map(|sample| sample.compile_seconds)),

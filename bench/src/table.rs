@@ -61,6 +61,10 @@ pub fn engines(report: &Report) -> String {
         if timings().flatten().any(|timing| timing.compile_seconds > 0.0) {
             add(["", "compile"], &|timing| format!("{:.1} ms", timing.compile_seconds * 1e3), None);
         }
+        if timings().flatten().any(|timing| timing.skipped_steps > 0) {
+            let percent = |timing: &Timing| 100.0 * timing.skipped_steps as f64 / timing.steps as f64;
+            add(["", "skipped"], &|timing| format!("{:.1}%", percent(timing)), None);
+        }
         if index > 0 {
             let mean = report.mean(engine, |timing| timing.speedup).map(times);
             add(["", "gain"], &|timing| times(timing.speedup), mean);

@@ -109,7 +109,8 @@ impl Gang {
             results.finish(run, &mut self.guest)?;
             if turn.runs == 0 {
                 let steps = self.guest.state().steps();
-                turn.is_warm = is_nearly_all(self.guest.executor().stats().native_steps + 1, steps);
+                let stats = self.guest.executor().stats();
+                turn.is_warm = is_nearly_all(stats.native_steps + stats.skipped_steps + 1, steps);
             }
             turn.runs += 1;
             turn.steps = turn.steps.saturating_add(self.guest.state().steps());
