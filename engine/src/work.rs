@@ -33,6 +33,8 @@ pub(crate) const EVALUATE: u64 = 3;
 const INSTRUCTION: u64 = 5000;
 /// Compiling an edge of a computed jump.
 const CASE: u64 = 2500;
+/// Compiling a target of one, which is a block of its own with its own exits.
+const ARM: u64 = 18_000;
 /// Setting up, mapping and installing a region. This includes each guest's [`Balance::GRANT`].
 const REGION: u64 = 50_000;
 /// Copying, partitioning and analysing one instruction of the profile, as every round of compiling does.
@@ -40,7 +42,7 @@ const SURVEY: u64 = 200;
 
 /// What compiling `part` costs.
 pub(crate) fn of_part(part: &Part) -> u64 {
-    REGION + INSTRUCTION * part.members.len() as u64 + CASE * part.cases
+    REGION + INSTRUCTION * part.members.len() as u64 + CASE * part.cases + ARM * part.arms
 }
 
 /// What a round costs before it compiles anything, if the profile has so many instructions.

@@ -30,7 +30,7 @@ fn a_jump_with_more_targets_than_fit_in_a_region_never_leaves_native_code() {
     let callers: String = (0..arms).map(|caller| format!("MOVI A {caller:#x}|CALL f|")).collect();
     let calls = format!("MOVI SP 0xf000|MOVI E 0x1|top:|{callers}JMPI top|f:|MOVI D 0x2|g:|ADD B A|SUB D E|JNE g|RET");
     for (machine, source) in [("fal", jump_table(arms)), ("consolite", calls)] {
-        let [warm, later] = warm_and_later(machine, &source, Options { hot_steps: 20_000, ..options() }, 4_000_000);
+        let [warm, later] = warm_and_later(machine, &source, Options { hot_steps: 8000, ..options() }, 4_000_000);
         assert!(later.native_steps - warm.native_steps > 390_000, "{machine}: {warm:?} {later:?}");
         assert!(later.tiering_work - warm.tiering_work < 10_000, "{machine}: {warm:?} {later:?}");
         assert!(later.regions <= 3, "{machine}: {later:?}");

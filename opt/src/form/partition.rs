@@ -51,6 +51,8 @@ pub struct Part {
     pub steps: u64,
     /// The edges of its members, beyond two for each.
     pub cases: u64,
+    /// The members that instructions with more than two edges lead to.
+    pub arms: u64,
     /// Whether any member is [stale](super::Site::stale).
     pub stale: bool,
 }
@@ -100,7 +102,11 @@ impl Partition {
             part.cases += site.degree().saturating_sub(2) as u64;
             part.stale |= site.stale;
         }
+        let mut arms = FxHashSet::default();
         for &(_, from, to) in &edges {
+            if sites[from].degree() > 2 && arms.insert(to) {
+                parts.entry(self.root(to)).or_default().arms += 1;
+            }
             if self.root(from) != self.root(to) {
                 parts.entry(self.root(to)).or_default().entries.insert(sites[to].pc());
             }
@@ -208,7 +214,7 @@ mod tests {
     #[test]
     fn the_arms_of_a_busy_jump_table_stay_with_it() {
         let parts = jump_table(1);
-        assert_eq!((parts.len(), parts[0].members.len(), parts[0].cases), (1, 10_003, 4998));
+        assert_eq!((parts.len(), parts[0].members.len(), parts[0].cases, parts[0].arms), (1, 10_003, 4998, 5000));
     }
 
     #[test]
