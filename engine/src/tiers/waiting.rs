@@ -54,9 +54,13 @@ impl Tiers {
         let regs = state.header().regs;
         self.trace_through(state, len.min(end - state.steps()))?;
         if regs == state.header().regs && self.skip(state, len, end)? {
+            let known = self.waits.known.len();
             self.waits.known.extend(round.iter().map(|&pc| (pc.into(), len)));
-            let timer = Timer::new(self.executed, first_gap(self.cache.options()));
-            (self.sampler, self.waits.poll) = (timer, timer);
+            self.waits.poll = Timer::new(self.executed, first_gap(self.cache.options()));
+            // Where there is one such loop, there may well be others.
+            if self.waits.known.len() > known {
+                self.sampler = self.waits.poll;
+            }
         }
         Ok(())
     }

@@ -29,6 +29,9 @@ use super::operations::cells;
 /// A round that computes more than this from the clock is hardly waiting.
 const MAX_TAPE: usize = 256;
 
+/// A long wait may be skipped by so many steps less than it could.
+const CLOSE_ENOUGH: u64 = 256;
+
 /// Examines the loops of one program.
 #[derive(Debug, Default)]
 pub struct WaitAnalysis {
@@ -84,7 +87,8 @@ impl WaitAnalysis {
             return most;
         }
         let (mut good, mut bad) = (1, most);
-        while good + 1 < bad {
+        // Running the last few rounds is quicker than finding out just how many they are.
+        while bad - good > 1 + (good / 16).min(CLOSE_ENOUGH / round.len) {
             let tried = (good + (bad - good) / 2).min(good.saturating_mul(16));
             if holds(tried) { good = tried } else { bad = tried }
         }
@@ -121,12 +125,25 @@ impl Tape {
         value.number
     }
 
+    /// Makes constants of the operations that no pinned value depends on, which are then quick to analyse.
+    fn prune(&mut self) {
+        let mut is_needed = vec![false; self.insts.len()];
+        for node in &self.pinned {
+            is_needed[node.index()] = true;
+        }
+        keep_operands(&self.insts, &mut is_needed);
+        for ((inst, &number), _) in self.insts.iter_mut().zip(&self.numbers).zip(is_needed).filter(|it| !it.1) {
+            inst.op = Op::Const(number);
+        }
+    }
+
     /// Whether no pinned value changes if the step count is up to `later` more.
     fn is_pinned_for(&self, later: i128) -> bool {
         let mut ranges = RangeAnalysis::default();
         for (&inst, &number) in self.insts.iter().zip(&self.numbers) {
             ranges.push(match inst.op {
                 Op::Steps => Interval::between(inst.ty, number.into(), i128::from(number) + later),
+                Op::Const(_) => Interval::exactly(inst.ty, number),
                 _ => ranges.result(inst),
             });
         }
@@ -197,11 +214,7 @@ impl<'a> Round<'a> {
         if let Some(operand) = block.end.operand() {
             self.is_used[operand.index()] = true;
         }
-        for (index, inst) in block.insts.iter().enumerate().rev() {
-            if self.is_used[index] {
-                inst.op.for_each_operand(|operand| self.is_used[operand.index()] = true);
-            }
-        }
+        keep_operands(&block.insts, &mut self.is_used);
     }
 
     fn pinned(&mut self, value: Value) -> u64 {
@@ -302,7 +315,17 @@ impl<'a> Round<'a> {
                 return None;
             }
         }
+        tape.prune();
         Some(tape)
+    }
+}
+
+/// Adds to the operations that are kept all that those use.
+fn keep_operands(insts: &[Inst], is_kept: &mut [bool]) {
+    for (index, inst) in insts.iter().enumerate().rev() {
+        if is_kept[index] {
+            inst.op.for_each_operand(|operand| is_kept[operand.index()] = true);
+        }
     }
 }
 
