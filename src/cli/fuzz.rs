@@ -82,7 +82,7 @@ pub struct Fuzz {
     #[arg(long, value_parser = values::choice(values::CANDIDATES))]
     engine: Option<Candidate>,
     /// Make programs of thousands of instructions that run for up to two million steps
-    #[arg(long)]
+    #[arg(long, conflicts_with = "emulator")]
     large: bool,
     /// The threads to use [default: one per core]
     #[arg(long, value_name = "N", value_parser = values::count)]
