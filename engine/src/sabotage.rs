@@ -17,7 +17,7 @@ pub struct Sabotage {
     pub watch_nothing: bool,
     /// Traces, changes tiers and compiles whether or not that can be paid for.
     pub spend_freely: bool,
-    /// Skips one round too many of a waiting loop.
+    /// Skips one step too many of a waiting loop.
     pub skip_too_far: bool,
     /// Fails to compile the region that holds the instruction at this address.
     pub fail_at: Option<u64>,

@@ -86,7 +86,7 @@ impl Tiers {
             rounds = self.idle_rounds(state, len, end);
         }
         let Ok(rounds @ 2..) = rounds else { return Ok(false) };
-        let skipped = (rounds - 1 + u64::from(self.cache.options().sabotage.active().skip_too_far)) * len;
+        let skipped = (rounds - 1) * len + u64::from(self.cache.options().sabotage.active().skip_too_far);
         state.header_mut().steps += skipped;
         self.waits.skipped = self.waits.skipped.saturating_add(skipped);
         stats::count_skipped(skipped);

@@ -48,7 +48,7 @@ fn code_that_keeps_growing_is_compiled_no_more_often_than_can_be_paid_for() {
     // Each arm is first reached when the one before has run for a while, and makes the whole region stale.
     let jump = "top: INC R1|DIV R2, R1, 200|MOD R2, R2, 300|MUL R2, R2, 2|ADD R2, R2, table|B R2|table:|";
     let source = jump.to_owned() + &"INC R3|B top|".repeat(300);
-    let hot_steps = 40_000;
+    let hot_steps = 10_000;
     let [_, later] = warm_and_later("fal", &source, Options { hot_steps, ..options() }, 400_000);
     let price = later.compile_work * hot_steps / Options::USUAL_HOT_STEPS;
     assert!(later.regions > 1 && price <= 440_000 / 5 + later.native_steps + hot_steps, "{later:?}");

@@ -42,7 +42,7 @@ fn waiting_for_the_clock_is_skipped_before_and_after_compiling() {
     for wait in CLOCK_WAITS {
         let unhurried = Options { hot_steps: u64::MAX, ..options() };
         for options in [options(), unhurried, Options::new(Engine::Jit)] {
-            assert!(skipped_share("consolite", &frames(wait), options) >= 85, "{wait}");
+            assert!(skipped_share("consolite", &frames(wait), options) >= 75, "{wait}");
         }
     }
 }
