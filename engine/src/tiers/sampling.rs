@@ -30,7 +30,9 @@ pub(super) fn first_sample(cache: &CodeCache) -> Timer {
     if options.has_stops() || !(is_trained || options.passes.contains(Pass::Wait)) {
         Timer::OFF
     } else if is_trained || options.engine == Engine::Jit {
-        Timer::new(0, options.hot_steps.saturating_mul(GROWTH).max(first_gap(options)))
+        // A round number would keep in step with the frames of a game.
+        let gap = options.hot_steps.saturating_mul(GROWTH).clamp(first_gap(options), MAX_GAP);
+        Timer::new(0, gap.next_power_of_two())
     } else {
         Timer::new(0, first_gap(options))
     }
