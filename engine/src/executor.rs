@@ -116,6 +116,11 @@ impl Executor {
         }
     }
 
+    /// [`Stats::skipped_steps`] alone, which takes no lock.
+    pub(crate) fn skipped_steps(&self) -> u64 {
+        if let Backend::Tiers(tiers) = &self.backend { tiers.skipped_steps() } else { 0 }
+    }
+
     /// Where the steps were run.
     pub fn stats(&self) -> Stats {
         if let Backend::Tiers(tiers) = &self.backend { tiers.stats() } else { self.cache.stats() }

@@ -181,6 +181,16 @@ fn lanes_leave_a_loop_and_reach_their_limits_at_different_moments() {
 }
 
 #[test]
+fn guests_that_begin_to_wait_are_left_to_the_engine_that_skips() {
+    const LIMIT: u64 = 100_000_000;
+    let inputs = over(0, (0..2000).map(|run| run / 1500), |_| LIMIT);
+    let (endings, stats) = run("fal", "wait: CMP R0, 0|BZ end|B wait|end: HLT", &inputs, Engine::Auto, Policy::Auto);
+    let steps: Vec<u64> = endings.iter().flatten().map(|ending| ending.1).collect();
+    assert_eq!(steps, [vec![3; 1500], vec![LIMIT; 500]].concat());
+    assert!((1..LIMIT).contains(&stats.steps_in_lanes), "{stats:?}");
+}
+
+#[test]
 fn steps_are_counted_past_sixteen_bits() {
     let source = "again: AND R2, R0, 1|BZ even|INC R1|even: DEC R0|BN done|B again|done: HLT";
     // The first run is short, so that the plan knows the way out of the loop.

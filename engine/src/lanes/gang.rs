@@ -48,6 +48,8 @@ pub struct Gang {
     guest: Guest,
     group: Option<Box<Group>>,
     race: Race,
+    /// The steps that the guest has skipped in this turn.
+    skipped: u64,
     stats: LaneStats,
 }
 
@@ -56,7 +58,7 @@ impl Gang {
     pub fn new(lanes: Arc<Lanes>) -> Gang {
         let guest = Guest::new(Arc::clone(&lanes.cache), 0);
         let race = Race::new(lanes.cache.options().hot_steps, lanes.expected_runs);
-        Gang { lanes, guest, group: None, race, stats: LaneStats::default() }
+        Gang { lanes, guest, group: None, race, skipped: 0, stats: LaneStats::default() }
     }
 
     /// The program.
@@ -88,7 +90,7 @@ impl Gang {
                 }
                 None => (Contender::Scalar, self.run_one_by_one(inputs, runs, results)?),
             };
-            self.race.record(contender, turn);
+            self.race.record(contender, Turn { skipped: std::mem::take(&mut self.skipped), ..turn });
             self.stats.steps = self.stats.steps.saturating_add(turn.steps);
             next += turn.runs as usize;
         }
@@ -106,7 +108,7 @@ impl Gang {
         let mut turn = Turn::default();
         for run in runs {
             self.restart(inputs, run);
-            results.finish(run, &mut self.guest)?;
+            self.finish(run, results)?;
             if turn.runs == 0 {
                 let steps = self.guest.state().steps();
                 let stats = self.guest.executor().stats();
@@ -147,7 +149,11 @@ impl Gang {
         let kept_before = self.stats.steps_in_lanes;
         let trusts_code = self.lanes.cache.options().sabotage.active().lanes_trust_code;
         let (mut steps, mut lost) = (0u64, Duration::ZERO);
-        group.start(self.lanes.template(), inputs, runs.clone(), self.lanes.template.next_event().unwrap_or(u64::MAX));
+        let mut until = self.lanes.template.next_event().unwrap_or(u64::MAX);
+        if self.lanes.policy == Policy::Auto {
+            until = until.min(self.lanes.template().steps().saturating_add(self.race.patience()));
+        }
+        group.start(self.lanes.template(), inputs, runs.clone(), until);
         loop {
             for departure in group.take_departures(trusts_code) {
                 let left = departure.clue.is_some().then(Instant::now);
@@ -171,7 +177,7 @@ impl Gang {
             steps,
             time: began.elapsed().saturating_sub(work.compiling + will_be_saved),
             cost: stayed_in_lanes.then_some(work.cost),
-            is_warm: false,
+            ..Turn::default()
         })
     }
 
@@ -215,7 +221,7 @@ impl Gang {
             if let Some(clue) = clue.take() {
                 self.learn(clue, departure.pc, left_at.min(inputs.limit(run)), inputs.limit(run), results)?;
             }
-            results.finish(run, &mut self.guest)?;
+            self.finish(run, results)?;
             steps = steps.saturating_add(self.guest.state().steps());
         }
         ControlFlow::Continue(steps)
@@ -232,6 +238,12 @@ impl Gang {
             seen.watch(&mut self.guest, limit);
         }
         self.lanes.learn(clue, pc, &seen);
+        ControlFlow::Continue(())
+    }
+
+    fn finish(&mut self, run: usize, results: &mut impl Results) -> ControlFlow<()> {
+        results.finish(run, &mut self.guest)?;
+        self.skipped = self.skipped.saturating_add(self.guest.executor().skipped_steps());
         ControlFlow::Continue(())
     }
 

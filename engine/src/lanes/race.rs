@@ -3,6 +3,8 @@
 //! Lanes are tried once the runs promise enough steps to pay for compiling. If the host instructions that they are
 //! estimated to take are plainly fewer than any scalar code needs, that settles it. Otherwise both are timed: the
 //! quicker gets the work, and the other a small share of the time, since inputs and machines change.
+//!
+//! Only the scalar engine skips waiting loops. So it gets the runs that mostly wait, and any that is unusually long.
 
 use std::time::Duration;
 
@@ -21,6 +23,14 @@ const LOSERS_SHARE: f64 = 100.0;
 /// Starting a run and taking its result cost about as much as so many steps.
 const STEPS_PER_RUN: u64 = 40;
 
+/// Runs mostly wait if they skip so many steps for each that they run.
+const MOSTLY_WAITING: u64 = 8;
+
+/// A run is unusually long after so many times the mean of those before, and so many times
+/// [`Options::hot_steps`](crate::Options::hot_steps).
+const LONG_OVER_MEAN: u64 = 64;
+const LONG: u64 = 4;
+
 /// The turns over which a contender's best speed counts. A turn is often slowed by other work, and never sped up.
 const MEMORY: usize = 4;
 
@@ -35,6 +45,8 @@ pub(super) enum Contender {
 pub(super) struct Turn {
     pub runs: u64,
     pub steps: u64,
+    /// Those of them that the scalar engine skipped.
+    pub skipped: u64,
     /// Without compiling for lanes, and without what a better plan will save.
     pub time: Duration,
     /// The host instructions that lanes are estimated to have taken, if nearly all the steps were run in them.
@@ -65,6 +77,7 @@ pub(super) struct Race {
     expected_runs: u64,
     scalar: Record,
     lanes: Record,
+    skipped: u64,
     lanes_plainly_win: bool,
     warm_turns: u32,
 }
@@ -76,6 +89,7 @@ impl Race {
             expected_runs,
             scalar: Record::default(),
             lanes: Record::default(),
+            skipped: 0,
             lanes_plainly_win: false,
             warm_turns: 0,
         }
@@ -86,6 +100,16 @@ impl Race {
         self.scalar.turns > 0
     }
 
+    /// The steps after which a run should leave its lane, in case it is waiting.
+    pub fn patience(&self) -> u64 {
+        let mean = self.steps_run() / (self.scalar.runs + self.lanes.runs).max(1);
+        mean.saturating_mul(LONG_OVER_MEAN).max(self.hot_steps.saturating_mul(LONG))
+    }
+
+    fn steps_run(&self) -> u64 {
+        self.scalar.steps.saturating_add(self.lanes.steps).saturating_sub(self.skipped)
+    }
+
     pub fn next(&self) -> Contender {
         let Race { scalar, lanes, hot_steps, .. } = self;
         let work_per_run = scalar.steps / scalar.runs.max(1) + STEPS_PER_RUN;
@@ -94,7 +118,8 @@ impl Race {
             let share = loser.time.as_secs_f64() / (loser.time + winner.time).as_secs_f64();
             share * LOSERS_SHARE * loser.pace() < winner.pace()
         };
-        let to_lanes = if !self.has_begun() || promised < hot_steps.saturating_mul(WORTHWHILE) {
+        let mostly_waits = self.skipped / MOSTLY_WAITING > self.steps_run();
+        let to_lanes = if !self.has_begun() || mostly_waits || promised < hot_steps.saturating_mul(WORTHWHILE) {
             false
         } else if lanes.turns < TRIAL || self.lanes_plainly_win {
             true
@@ -110,14 +135,15 @@ impl Race {
 
     pub fn record(&mut self, contender: Contender, turn: Turn) {
         let work = turn.steps.saturating_add(turn.runs * STEPS_PER_RUN);
+        self.skipped = self.skipped.saturating_add(turn.skipped);
         let record = match contender {
             Contender::Scalar => {
                 self.warm_turns = self.warm_turns.saturating_add(turn.is_warm.into());
                 &mut self.scalar
             }
             Contender::Lanes => {
-                // Scalar code takes more than one host instruction for a step.
-                self.lanes_plainly_win = turn.cost.is_some_and(|cost| cost < work);
+                // Scalar code takes more than one host instruction for a step that it does not skip.
+                self.lanes_plainly_win = self.skipped == 0 && turn.cost.is_some_and(|cost| cost < work);
                 &mut self.lanes
             }
         };
@@ -140,7 +166,10 @@ mod tests {
         for _ in 0..5000 {
             let contender = race.next();
             let micros = if contender == Contender::Lanes { lanes } else { scalar };
-            race.record(contender, Turn { runs: 256, steps, time: Duration::from_micros(micros), cost, is_warm: true });
+            race.record(
+                contender,
+                Turn { runs: 256, steps, skipped: 0, time: Duration::from_micros(micros), cost, is_warm: true },
+            );
             in_lanes += u32::from(contender == Contender::Lanes);
         }
         f64::from(in_lanes) / 5000.0
@@ -155,6 +184,18 @@ mod tests {
     #[test]
     fn a_low_count_of_instructions_needs_no_race() {
         assert_eq!(share(1 << 20, 2_000_000, [1000, 2000], Some(500_000)), 4999.0 / 5000.0);
+    }
+
+    #[test]
+    fn runs_that_mostly_wait_stay_scalar_and_do_not_make_lanes_patient() {
+        let mut race = Race::new(1_000_000, 1 << 20);
+        race.record(Contender::Scalar, Turn { runs: 1, steps: 10_000, ..Turn::default() });
+        assert_eq!((race.next(), race.patience()), (Contender::Lanes, 4_000_000));
+        race.record(
+            Contender::Lanes,
+            Turn { runs: 256, steps: 1 << 40, skipped: (1 << 40) - (1 << 20), ..Turn::default() },
+        );
+        assert_eq!((race.next(), race.patience()), (Contender::Scalar, 4_000_000));
     }
 
     #[test]

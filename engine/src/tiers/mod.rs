@@ -102,6 +102,10 @@ impl Tiers {
         self.balance.spent = 0;
     }
 
+    pub fn skipped_steps(&self) -> u64 {
+        self.waits.skipped
+    }
+
     pub fn stats(&self) -> Stats {
         Stats {
             native_steps: self.native_steps,
