@@ -54,6 +54,10 @@ pub(crate) fn of_round(instructions: usize) -> u64 {
 #[derive(Debug)]
 pub(crate) struct Balance {
     left: i64,
+    /// Whether it has gone below 0, and not come back to `reserve` since.
+    is_overdrawn: bool,
+    /// What getting back into native code costs. With less in hand, the guest would be overdrawn again on the way.
+    reserve: i64,
     /// The untraced steps that have earned nothing yet.
     untraced: u64,
     /// What was gained beyond [`Balance::MAX`], for the program's [`Account`].
@@ -71,16 +75,26 @@ impl Balance {
     const UNTRACED_PER_CREDIT: u64 = 12;
 
     pub fn new() -> Balance {
-        Balance { left: Balance::MAX, untraced: 0, surplus: 0, spent: 0 }
+        Balance { left: Balance::MAX, is_overdrawn: false, reserve: 0, untraced: 0, surplus: 0, spent: 0 }
     }
 
     pub fn is_overdrawn(&self) -> bool {
-        self.left < 0
+        self.is_overdrawn
+    }
+
+    /// Notes `work` that will have to be done again after each time that the interpreter has run.
+    pub fn reserve(&mut self, work: u64) {
+        self.reserve = self.reserve.saturating_add_unsigned(work).min(Balance::MAX / 2);
+    }
+
+    pub fn forget_reserve(&mut self) {
+        self.reserve = 0;
     }
 
     #[inline]
     pub fn charge(&mut self, work: u64) {
         self.left = self.left.saturating_sub_unsigned(work);
+        self.is_overdrawn |= self.left < 0;
         self.spent += work;
     }
 
@@ -88,16 +102,19 @@ impl Balance {
         self.untraced += steps;
         self.earn(self.untraced / Balance::UNTRACED_PER_CREDIT);
         self.untraced %= Balance::UNTRACED_PER_CREDIT;
+        self.is_overdrawn &= self.left < self.reserve;
     }
 
     /// Native code takes time too: at worst, about a quarter of the interpreter's.
     #[inline]
     pub fn earn_native(&mut self, steps: u64) {
         self.earn(steps - steps / 4);
+        self.is_overdrawn = self.left < 0;
     }
 
     pub fn grant(&mut self) {
         self.left = self.left.max(Balance::GRANT);
+        self.is_overdrawn = false;
     }
 
     pub fn take_surplus(&mut self) -> u64 {
@@ -164,5 +181,23 @@ impl Account {
     fn price(work: u64, thread: CompileOn, options: &Options) -> u64 {
         let discount = if thread == CompileOn::Background { Account::BACKGROUND_DISCOUNT } else { 1 };
         work.saturating_mul(options.hot_steps) / (Options::USUAL_HOT_STEPS * discount)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_overdrawn_guest_saves_up_what_getting_back_costs() {
+        let mut balance = Balance::new();
+        balance.reserve(5000);
+        balance.charge(Balance::MAX as u64 + 1);
+        balance.earn_untraced(5000 * Balance::UNTRACED_PER_CREDIT);
+        assert!(balance.is_overdrawn());
+        balance.earn_untraced(Balance::UNTRACED_PER_CREDIT);
+        assert!(!balance.is_overdrawn());
+        balance.charge(5000);
+        assert!(!balance.is_overdrawn());
     }
 }

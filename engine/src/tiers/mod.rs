@@ -97,6 +97,7 @@ impl Tiers {
     /// Prepares for another guest of the same program.
     pub fn reset(&mut self) {
         self.matches.fill(Match::In(0));
+        self.balance.forget_reserve();
         self.native_steps = 0;
         self.waits.skipped = 0;
         self.balance.spent = 0;
@@ -275,7 +276,11 @@ impl Tiers {
             Match::In(epoch) if epoch == self.epoch || self.cache.options().sabotage.active().trust_code => {
                 return true;
             }
-            Match::In(_) => self.balance.charge(region.matching_cost),
+            Match::In(epoch) => {
+                // Twice over, which leaves as much again for tracing up to an entry.
+                self.balance.reserve(if epoch == 0 { 2 * region.matching_cost } else { 0 });
+                self.balance.charge(region.matching_cost);
+            }
         }
         let matches = region.matches(state);
         self.matches[region_index] = if matches { Match::In(self.epoch) } else { Match::No };
