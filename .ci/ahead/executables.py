@@ -45,6 +45,11 @@ def recorded(job: Job, folder: Path) -> None:
 def workload(job: Job, folder: Path) -> None:
     jobs.compile_program(DAVIT, job, folder / "guest")
     stats = run([folder / "guest"], job, folder)
+    if " for 0 regions" not in stats and "native:        100.0%" in stats:
+        # It has found its training untypical, which it must not do of a training on the same inputs.
+        inputs = [f"--train-set={name}={value}" for name, value in job.get("set", {}).items()]
+        jobs.compile_program(DAVIT, job, folder / "guest", *inputs)
+        stats = run([folder / "guest"], job, folder)
     if " for 0 regions" not in stats or "native:        100.0%" not in stats:
         raise Failure(f"it did not run on its own code alone:\n{stats}")
 
