@@ -90,10 +90,22 @@ impl SourceMap {
         self.sources.all().iter().map(|source| source.name.as_str())
     }
 
-    /// A line of the main file, or of the file whose path ends in `file`.
+    /// The files that a user may mean by `name`: the one that is so called, or else all whose paths end in it.
+    pub fn files_named(&self, name: &str) -> Vec<&str> {
+        let is_exact = self.files().any(|file| file == name);
+        let fits = |file: &&str| if is_exact { *file == name } else { Path::new(file).ends_with(name) };
+        let mut files: Vec<&str> = self.files().filter(fits).collect();
+        // A file may be included twice.
+        files.sort_unstable();
+        files.dedup();
+        files
+    }
+
+    /// A line of the main file, or of `file` if that [names](SourceMap::files_named) one file and no more.
     pub fn line(&self, file: Option<&str>, number: usize) -> Option<SourceLine<'_>> {
+        let named = file.map(|file| self.files_named(file));
         let mut sources = self.sources.all().iter();
-        let source = sources.find(|source| file.is_none_or(|file| Path::new(&source.name).ends_with(file)))?;
+        let source = sources.find(|source| named.as_ref().is_none_or(|named| *named == [source.name.as_str()]))?;
         Some(SourceLine { file: &source.name, number, text: source.line(number)?.text })
     }
 

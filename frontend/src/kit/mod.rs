@@ -26,7 +26,7 @@ pub use files::{FileError, FileProblem, Files, Reading, read_stream};
 pub(crate) use listing::listing;
 pub(crate) use macros::{MacroCall, MacroCalls};
 pub use map::{Location, SourceLine, SourceMap};
-pub use render::{Diagnostics, headline};
+pub use render::{Diagnostics, Remark, headline};
 pub(crate) use source::{Source, Span, Word};
 pub use suggest::did_you_mean;
 pub(crate) use symbols::Symbols;

@@ -6,7 +6,7 @@ use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet}
 
 use super::diagnostic::{Details, Diagnostic};
 use super::limits;
-use super::source::{Sources, Span};
+use super::source::{Sources, Span, Word};
 use super::text::counted;
 
 /// The bytes shown on either side of a position in a very long line.
@@ -17,6 +17,23 @@ const CONTEXT: usize = 2000;
 pub struct Diagnostics {
     sources: Sources,
     diagnostics: Vec<Diagnostic>,
+}
+
+/// One error or warning as data.
+#[derive(Clone, Debug)]
+pub struct Remark<'a> {
+    /// Whether it is only a warning.
+    pub is_warning: bool,
+    /// The name of its file.
+    pub file: &'a str,
+    /// Counted from 1.
+    pub line: usize,
+    /// In characters, counted from 1.
+    pub column: usize,
+    /// What is wrong.
+    pub message: &'a str,
+    /// What is shown beside the carets, and below them.
+    pub help: Vec<&'a str>,
 }
 
 impl Diagnostics {
@@ -37,6 +54,23 @@ impl Diagnostics {
     /// How many of the diagnostics are errors.
     pub fn errors(&self) -> usize {
         self.diagnostics.iter().filter(|diagnostic| !diagnostic.0.is_warning).count()
+    }
+
+    /// Every diagnostic with its position.
+    pub fn remarks(&self) -> impl Iterator<Item = Remark<'_>> {
+        self.diagnostics.iter().map(|Diagnostic(details)| {
+            let source = self.sources.holding(details.span);
+            let line = source.line_number(details.span.start);
+            let before = source.line(line).map_or("", |line| &line.text[..offset_in(line, details.span.start)]);
+            Remark {
+                is_warning: details.is_warning,
+                file: &source.name,
+                line,
+                column: before.chars().count() + 1,
+                message: &details.message,
+                help: details.label.iter().chain(&details.help).map(String::as_str).collect(),
+            }
+        })
     }
 
     /// Every diagnostic with `FILE:LINE:COLUMN` and its source line. There is no final newline.
@@ -74,8 +108,7 @@ impl Diagnostics {
         let number = source.line_number(span.start);
         let origin = Origin::path(&source.name).line(number);
         let Some(line) = source.line(number) else { return group.element(origin.char_column(1)) };
-        let offset = |position: u32| line.text.floor_char_boundary(position.saturating_sub(line.span.start) as usize);
-        let (start, end) = (offset(span.start), offset(span.end));
+        let (start, end) = (offset_in(line, span.start), offset_in(line, span.end));
 
         let from = line.text.floor_char_boundary(start.saturating_sub(CONTEXT));
         let to = line.text.floor_char_boundary(start + CONTEXT);
@@ -87,6 +120,11 @@ impl Diagnostics {
         // A snippet would count its column from the cut.
         group.element(origin.char_column(line.text[..start].chars().count() + 1)).element(snippet)
     }
+}
+
+/// The bytes of a line that lie before a position.
+fn offset_in(line: Word<'_>, position: u32) -> usize {
+    line.text.floor_char_boundary(position.saturating_sub(line.span.start) as usize)
 }
 
 /// The two ends of a long chain, and the number of links between them.
