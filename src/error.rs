@@ -27,7 +27,7 @@ pub enum ErrorKind {
     Io,
     /// Results to resume or merge are not those of these jobs, or not all of them.
     Results,
-    /// The host told a sweep to stop.
+    /// The host told a sweep, or some other long work, to stop.
     Interrupted,
     /// An entry of a jobs file is no job.
     Job,

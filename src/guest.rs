@@ -1,7 +1,7 @@
 //! One running copy of a program.
 
 use std::borrow::Cow;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use davit_batch::job::{self, Event, Job};
@@ -12,6 +12,7 @@ use davit_engine::guest;
 use davit_ir::Stop;
 
 use crate::error::Error;
+use crate::interrupt::InterruptHandle;
 use crate::program::Program;
 
 /// A guest at one moment: its whole state, pending output and events, and whether it has stopped.
@@ -65,6 +66,8 @@ pub struct Guest {
     pub(crate) program: Program,
     /// Absent until something is to be watched, so that a plain guest pays nothing.
     pub(crate) debugger: Option<Box<Debugger>>,
+    /// Likewise, until a handle is asked for.
+    pub(crate) interrupt: OnceLock<InterruptHandle>,
 }
 
 impl Program {
@@ -75,7 +78,7 @@ impl Program {
 
     /// The same, with another seed for its random numbers.
     pub fn guest_with_seed(&self, seed: u64) -> Guest {
-        Guest { inner: guest::Guest::new(Arc::clone(&self.0.cache), seed), program: self.clone(), debugger: None }
+        self.adopt(guest::Guest::new(Arc::clone(&self.0.cache), seed))
     }
 
     /// The job with this program's addresses in the place of its labels.
@@ -87,7 +90,11 @@ impl Program {
     pub fn guest_for(&self, job: &Job) -> Result<Guest, Error> {
         let job = &*self.resolve(job)?;
         let inner = self.0.workspace.guest(Arc::clone(&self.0.cache), job).map_err(Error::of_job)?;
-        Ok(Guest { inner, program: self.clone(), debugger: None })
+        Ok(self.adopt(inner))
+    }
+
+    fn adopt(&self, inner: guest::Guest) -> Guest {
+        Guest { inner, program: self.clone(), debugger: None, interrupt: OnceLock::new() }
     }
 }
 
@@ -97,8 +104,9 @@ impl Guest {
         &self.program
     }
 
-    /// Runs exactly `steps` more instructions, or fewer if the guest halts, faults or meets a breakpoint or a
-    /// watchpoint. One that has halted or faulted stays stopped until it is reset, restored or rewound.
+    /// Runs exactly `steps` more instructions, or fewer if the guest halts, faults, meets a breakpoint or a
+    /// watchpoint, or is [interrupted](Guest::interrupt_handle). One that has halted or faulted stays stopped until it
+    /// is reset, restored or rewound.
     ///
     /// What it prints is kept until [`Guest::take_output`], so use [`Guest::advance`] if it may print without end.
     pub fn run(&mut self, steps: u64) -> Stop {
@@ -114,10 +122,21 @@ impl Guest {
     /// Runs toward the point at which [`Guest::steps`] is `limit`. Unlike [`Guest::run`] it also returns with
     /// [`Stop::Slice`] or [`Stop::Output`], often enough for the host to take output and to notice Ctrl-C.
     pub fn advance(&mut self, limit: u64) -> Stop {
+        if self.interrupt.get().is_some_and(|handle| self.final_stop(limit).is_none() && handle.take()) {
+            if let Some(debugger) = &mut self.debugger {
+                debugger.forget_hits();
+            }
+            return Stop::Interrupted;
+        }
         match &mut self.debugger {
             Some(debugger) => debugger.advance(&mut self.inner, limit),
             None => self.inner.advance(limit),
         }
+    }
+
+    /// A handle with which another thread can end this guest's run. It lasts through resets and restores.
+    pub fn interrupt_handle(&self) -> InterruptHandle {
+        self.interrupt.get_or_init(InterruptHandle::new).clone()
     }
 
     /// Why it cannot advance toward `limit`, if it cannot: it has halted or faulted, or is there.
@@ -201,6 +220,16 @@ impl Guest {
         self.edit().write(at, cells).map_err(Error::setting)
     }
 
+    /// The bytes of `len` cells of data memory. A cell that is wider than a byte is little-endian.
+    pub fn read_bytes(&self, at: u64, len: u64) -> Result<&[u8], Error> {
+        self.inner.read_bytes(at, len).map_err(Error::setting)
+    }
+
+    /// Does what [`Guest::write`] does, with whole cells in the form that [`Guest::read_bytes`] gives.
+    pub fn write_bytes(&mut self, at: u64, bytes: &[u8]) -> Result<(), Error> {
+        self.edit().write_bytes(at, bytes).map_err(Error::setting)
+    }
+
     /// The data stack, bottom first, on FML and V2MP.
     pub fn stack(&self) -> Option<Vec<i64>> {
         self.inner.state().stack().map(Iterator::collect)
@@ -223,7 +252,7 @@ impl Guest {
 
     /// Whether an interrupt will be taken before the next instruction.
     pub fn is_interrupt_due(&self) -> bool {
-        self.inner.due_events().any(|kind| matches!(kind, davit_frontend::EventKind::Irq(_)))
+        self.inner.is_interrupt_due()
     }
 
     /// Starts again as a new guest of the same program with this seed, which costs less than making one. It keeps its
@@ -243,7 +272,7 @@ impl Guest {
     pub fn restore(&mut self, snapshot: &Snapshot) {
         let (own, saved) = (&self.program.0.cache, &snapshot.program.0.cache);
         if !Arc::ptr_eq(own, saved) && own.module() != saved.module() {
-            *self = snapshot.program.guest();
+            *self = Guest { interrupt: std::mem::take(&mut self.interrupt), ..snapshot.program.guest() };
         }
         self.inner.restore(&snapshot.inner);
         self.note_restart();

@@ -4,6 +4,11 @@ use davit_engine::Module;
 use davit_frontend::Machine;
 use davit_ir::{Layout, Role};
 
+/// The names of the machines, as [`Loader::machine`](crate::Loader::machine) takes them.
+pub fn machines() -> impl Iterator<Item = &'static str> {
+    Machine::ALL.into_iter().map(Machine::name)
+}
+
 /// A machine at the settings of one [`Program`](crate::Program).
 #[derive(Clone, Debug)]
 #[non_exhaustive]

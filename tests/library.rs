@@ -4,6 +4,7 @@ use std::panic;
 
 use davit::{
     Batch, Change, Code, Engine, ErrorKind, Guest, Job, Loader, Outcome, Program, Status, Stop, StopPoint, Trace,
+    Trigger,
 };
 
 const ENGINES: [Engine; 4] = [Engine::Auto, Engine::Reference, Engine::Ir, Engine::Jit];
@@ -32,8 +33,8 @@ fn stop_points_stop_at_the_same_steps_on_every_engine_and_under_a_profile() {
             guest.start_profile();
         }
         let store = guest.add_breakpoint(&[guest.program().label("store").unwrap()]);
-        let (cell, x) = (guest.watch_memory(100, 1).unwrap(), guest.watch_register("X").unwrap());
-        let stops = [(); 3].map(|()| (guest.run(100), guest.hit(), guest.steps()));
+        let (cell, x) = (guest.watch_memory(100, 1, Trigger::Change).unwrap(), guest.watch_register("X").unwrap());
+        let stops = [(); 3].map(|()| (guest.run(100), guest.hits().first().map(|hit| hit.point), guest.steps()));
         assert_eq!(
             stops,
             [(Stop::Watchpoint, Some(x), 1), (Stop::Breakpoint, Some(store), 2), (Stop::Watchpoint, Some(cell), 3)]
@@ -41,7 +42,7 @@ fn stop_points_stop_at_the_same_steps_on_every_engine_and_under_a_profile() {
 
         assert_eq!(guest.remove_stop_point(x), Some(StopPoint::Register("x")));
         assert_eq!((guest.run(4), guest.steps()), (Stop::Breakpoint, 7), "a point at the limit is not passed by");
-        assert_eq!((guest.run(0), guest.hit()), (Stop::Limit, None));
+        assert_eq!((guest.run(0), guest.hits()), (Stop::Limit, &[][..]));
         assert_eq!((guest.run(100), guest.steps()), (Stop::Watchpoint, 8));
         assert!([store, cell].iter().all(|&number| guest.remove_stop_point(number).is_some()));
         assert_eq!(guest.run(992), Stop::Limit);
@@ -92,7 +93,7 @@ fn a_rewind_neither_loses_nor_repeats_output() {
 #[test]
 fn a_snapshot_carries_its_program_and_no_stop_points() {
     let mut stopping = counter(Engine::Jit);
-    stopping.watch_memory(100, 1).unwrap();
+    stopping.watch_memory(100, 1, Trigger::Change).unwrap();
     assert_eq!(stopping.run(100), Stop::Watchpoint);
     let saved = stopping.snapshot();
 
@@ -125,8 +126,8 @@ fn what_is_not_in_the_machine_is_refused() {
     let mut guest = counter(Engine::Auto);
     let memory = guest.program().hardware().memory;
     let errors = [
-        guest.watch_memory(memory, 1).unwrap_err(),
-        guest.watch_memory(1, u64::MAX).unwrap_err(),
+        guest.watch_memory(memory, 1, Trigger::Read).unwrap_err(),
+        guest.watch_memory(1, u64::MAX, Trigger::Write).unwrap_err(),
         guest.watch_register("z").unwrap_err(),
         guest.set_pc(u64::MAX).unwrap_err(),
     ];

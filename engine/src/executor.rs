@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use davit_interp::{IrInterpreter, reference};
+use davit_interp::{IrInterpreter, Touch, reference};
 use davit_ir::{CellSet, State, Stop};
 
 use crate::cache::CodeCache;
@@ -114,6 +114,11 @@ impl Executor {
             None if state.output().len() >= MAX_PENDING_OUTPUT => Stop::Output,
             None => Stop::Slice,
         }
+    }
+
+    /// The watchpoints that the last instruction of the last run set off.
+    pub(crate) fn touches(&self) -> &[Touch] {
+        if let Backend::Tiers(tiers) = &self.backend { &tiers.touches } else { &[] }
     }
 
     /// [`Stats::skipped_steps`] alone, which takes no lock.

@@ -162,6 +162,12 @@ impl Guest {
         Ok(())
     }
 
+    /// Reads cells that are each little-endian in their own width.
+    pub fn read_bytes(&self, at: u64, len: u64) -> Result<&[u8], MemoryError> {
+        let (cells, width) = (self.addresses(at, len)?, self.state().layout().space(Layout::MEMORY).cell.bytes());
+        Ok(&self.state().space(Layout::MEMORY)[cells.start * width..cells.end * width])
+    }
+
     /// Writes cells that are each little-endian in their own width.
     pub fn write_bytes(&mut self, at: u64, bytes: &[u8]) -> Result<(), MemoryError> {
         let width = self.state().layout().space(Layout::MEMORY).cell.bytes();
@@ -221,14 +227,17 @@ impl Guest {
     /// Takes the events that are due, and so moves to the instruction that will run next. Gives the reason if none
     /// will before `limit`.
     pub fn take_events(&mut self, limit: u64) -> Option<Stop> {
-        let steps = self.state().steps();
-        while self.final_stop(limit).is_none()
-            && let Some(event) = self.events.pop_front_if(|event| event.step <= steps)
-        {
-            self.stop =
-                self.module().machine.hardware().apply_event(self.state_mut(), event.kind).err().map(Stop::Fault);
-        }
+        while self.final_stop(limit).is_none() && self.take_event().is_some() {}
         self.final_stop(limit)
+    }
+
+    /// Takes the first of the events that are due, if there is one.
+    #[inline]
+    pub(crate) fn take_event(&mut self) -> Option<EventKind> {
+        let steps = self.state().steps();
+        let event = self.events.pop_front_if(|event| event.step <= steps && self.stop.is_none())?;
+        self.stop = self.module().machine.hardware().apply_event(self.state_mut(), event.kind).err().map(Stop::Fault);
+        Some(event.kind)
     }
 
     /// Why it cannot run toward `limit`, if it cannot.
@@ -240,6 +249,11 @@ impl Guest {
     pub fn due_events(&self) -> impl Iterator<Item = EventKind> {
         let is_due = |event: &&Event| self.stop.is_none() && event.step <= self.state().steps();
         self.events.iter().take_while(is_due).map(|event| event.kind)
+    }
+
+    /// Whether an interrupt is among them.
+    pub fn is_interrupt_due(&self) -> bool {
+        self.due_events().any(|kind| matches!(kind, EventKind::Irq(_)))
     }
 
     /// Saves the guest, with its pending output and events.

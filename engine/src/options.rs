@@ -1,5 +1,6 @@
 //! How a guest is run. Nothing here changes a result.
 
+use davit_interp::Watchpoints;
 use davit_opt::form::Partition;
 use davit_opt::passes::Passes;
 use serde::{Deserialize, Serialize};
@@ -44,8 +45,8 @@ pub struct Options {
     pub explain: bool,
     /// A run returns before the instruction at one of these addresses, unless that is its first.
     pub breakpoints: Vec<u64>,
-    /// A run returns after an instruction that changes one of these cells of memory.
-    pub watchpoints: Vec<usize>,
+    /// A run returns after an instruction that sets off one of these.
+    pub watchpoints: Watchpoints,
     /// Planted bugs.
     pub sabotage: Sabotage,
 }
@@ -65,7 +66,7 @@ impl Options {
             verify: false,
             explain: false,
             breakpoints: Vec::new(),
-            watchpoints: Vec::new(),
+            watchpoints: Watchpoints::default(),
             sabotage: Sabotage::NONE,
         }
     }

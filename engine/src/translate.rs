@@ -6,6 +6,7 @@ use davit_opt::form::{CachedLifter, EdgeProfile, EntryConstants, Part, RegionPla
 use davit_opt::passes::{self, Context};
 use serde::{Deserialize, Serialize};
 
+use crate::debug::Guards;
 use crate::module::Module;
 use crate::observer::{self, Explainer, Explanation};
 use crate::options::Options;
@@ -70,7 +71,14 @@ impl<'a> Translator<'a> {
         }
         let layout = &*module.layout;
         let passes = options.passes;
-        let lift = |pc| module.lift(self.code, volatile, options, pc);
+        let guards = Guards::new(&options.watchpoints);
+        let lift = |pc| {
+            let mut lifted = module.lift(self.code, volatile, options, pc);
+            if let Some(guards) = &guards {
+                guards.insert(&mut lifted, layout);
+            }
+            lifted
+        };
         let request = Request {
             profile,
             part,
@@ -87,11 +95,9 @@ impl<'a> Translator<'a> {
         notify(Stage::Formed(&mut region));
 
         let watched = |cell: u64| {
-            is_always_watched(layout, options, cell)
-                || is_code(cell)
-                || cells.binary_search_by_key(&cell, |it| it.0).is_ok()
+            is_always_watched(layout, cell) || is_code(cell) || cells.binary_search_by_key(&cell, |it| it.0).is_ok()
         };
-        let checks_stores = layout.executable_memory || !options.watchpoints.is_empty();
+        let checks_stores = layout.executable_memory;
         let context = Context { layout, passes, watched: checks_stores.then_some(&watched) };
         let unchecked = passes::optimise(&mut region, &context, &mut |pass, region| notify(Stage::Pass(pass, region)));
         if options.verify

@@ -11,9 +11,9 @@ use crate::options::Options;
 
 /// Whether a cell is watched even if no code is there. Memory that wraps keeps a copy of its first cell after its last,
 /// which is brought up to date only on the way into native code.
-pub(crate) fn is_always_watched(layout: &Layout, options: &Options, cell: u64) -> bool {
+pub(crate) fn is_always_watched(layout: &Layout, cell: u64) -> bool {
     let memory = layout.space(Layout::MEMORY);
-    cell >= memory.len as u64 || (memory.wraps && cell == 0) || options.watchpoints.contains(&(cell as usize))
+    cell >= memory.len as u64 || (memory.wraps && cell == 0)
 }
 
 /// Changes some cells of a map that has been drawn. With each comes whether it is code now.
@@ -24,7 +24,7 @@ pub(crate) fn redraw(state: &mut State, options: &Options, cells: impl Iterator<
     let layout = Arc::clone(state.layout());
     let map = state.watch_map();
     for (cell, is_code) in cells {
-        map[cell] = u8::from(is_code || is_always_watched(&layout, options, cell as u64));
+        map[cell] = u8::from(is_code || is_always_watched(&layout, cell as u64));
     }
 }
 
@@ -40,7 +40,5 @@ pub(crate) fn draw(state: &mut State, options: &Options, code: impl Iterator<Ite
     }
     let padding = map.len() - Frame::PADDING;
     map[padding..].fill(1);
-    for cell in options.watchpoints.iter().copied().chain([0]).filter(|&cell| cell < padding) {
-        map[cell] |= u8::from(is_always_watched(&layout, options, cell as u64));
-    }
+    map[0] |= u8::from(is_always_watched(&layout, 0));
 }

@@ -3,6 +3,8 @@
 mod ir;
 pub mod reference;
 mod trace;
+mod watch;
 
 pub use ir::{Evaluator, Exit, IdleRound, IrInterpreter, Lift, NotIdle, Violation, WaitAnalysis};
-pub use trace::Trace;
+pub use trace::{Probe, Trace};
+pub use watch::{Access, Touch, Trigger, Watchpoints};

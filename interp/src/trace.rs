@@ -2,6 +2,19 @@
 
 use davit_ir::AddressMap;
 
+use crate::watch::{Touch, Watchpoints};
+
+/// Ends a run after an instruction that sets off a watchpoint.
+#[derive(Debug)]
+pub struct Probe<'a> {
+    /// What is watched.
+    pub watchpoints: &'a Watchpoints,
+    /// Empty at first, and then those that were set off. An instruction that faults sets off none.
+    pub touches: &'a mut Vec<Touch>,
+    /// If wanted, the [height of the stack](crate::reference::Reference::call_height) after each instruction.
+    pub call_heights: Option<&'a mut Vec<u64>>,
+}
+
 /// Records the address of each instruction run, and ends the run early at chosen addresses.
 #[derive(Debug)]
 pub struct Trace<'a> {

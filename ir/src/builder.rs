@@ -45,6 +45,7 @@ pub struct Builder<'a> {
     effects: Vec<Inst>,
     sets: Vec<(Reg, Value)>,
     cells: Vec<(u64, u64)>,
+    incidental_loads: Vec<Value>,
     link: Link,
 }
 
@@ -63,7 +64,18 @@ impl<'a> Builder<'a> {
         let mut insts = Vec::with_capacity(32);
         insts.push(Inst { ty: Ty::I1, op: Op::Step(pc) });
         let (sets, cells) = (Vec::with_capacity(8), Vec::with_capacity(8));
-        Builder { layout, code, volatile, pc, insts, effects: vec![], sets, cells, link: Link::None }
+        Builder {
+            layout,
+            code,
+            volatile,
+            pc,
+            insts,
+            effects: vec![],
+            sets,
+            cells,
+            incidental_loads: vec![],
+            link: Link::None,
+        }
     }
 
     /// Ends the instruction.
@@ -77,7 +89,7 @@ impl<'a> Builder<'a> {
             self.push(Ty::I1, Op::Branch(cond, Edge::Leave(pc), BranchProfile::default()));
         }
         let block = Block::new(self.pc, self.insts, next.end);
-        Lifted { block, cells: self.cells, link: self.link }
+        Lifted { block, cells: self.cells, incidental_loads: self.incidental_loads, link: self.link }
     }
 
     /// The instruction's address.
@@ -117,7 +129,13 @@ impl<'a> Builder<'a> {
             return None;
         }
         let index = self.constant(Ty::I32, index as i64);
-        Some(self.load(self.layout.space(space).cell, space, index))
+        Some(self.load_incidentally(self.layout.space(space).cell, space, index))
+    }
+
+    fn load_incidentally(&mut self, ty: Ty, space: SpaceId, index: Value) -> Value {
+        let value = self.load(ty, space, index);
+        self.incidental_loads.push(value);
+        value
     }
 
     /// The low bits of `number`.
@@ -229,7 +247,7 @@ impl<'a> Builder<'a> {
     pub fn store_if(&mut self, cond: Value, space: SpaceId, index: Value, value: Value) {
         self.guess(cond);
         let index = self.select(cond, index, 0);
-        let old = self.load(self.insts.ty(value), space, index);
+        let old = self.load_incidentally(self.insts.ty(value), space, index);
         let value = self.select(cond, value, old);
         self.store(space, index, value);
     }

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use crate::{Block, Layout, SpaceId};
+use crate::{Block, Layout, SpaceId, Value};
 
 /// The spaces that instructions can be fetched from, at one moment.
 #[derive(Clone, Debug)]
@@ -34,6 +34,8 @@ pub struct Lifted {
     pub block: Block,
     /// The cells of memory that it was made from, and their values. It is right only while they keep them.
     pub cells: Vec<(u64, u64)>,
+    /// The loads in `block` that are no reads of data: of its own cells, or of a word that it only puts back.
+    pub incidental_loads: Vec<Value>,
     /// Whether it looks like a call or a return. This guides optimisation and never decides a result.
     pub link: Link,
 }

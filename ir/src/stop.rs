@@ -16,7 +16,7 @@ pub enum Stop {
     Limit,
     /// The next instruction has a breakpoint.
     Breakpoint,
-    /// The last instruction changed something that is watched.
+    /// The last instruction set off a watchpoint.
     Watchpoint,
     /// The host asked for the run to end, as Ctrl-C does.
     Interrupted,

@@ -6,6 +6,7 @@ use davit_batch::batch::Shard;
 use davit_batch::setup::Workspace;
 use davit_difftest::fuzz::{self, Campaign, ShardProblem, Summary};
 use davit_difftest::{Check, Trial};
+use davit_engine::debug::Trigger;
 use davit_engine::{Engine, Sabotage};
 use davit_ir::Fault;
 
@@ -66,7 +67,8 @@ fn breakpoints_and_watchpoints_change_no_result() {
     for (number, jobs) in (0..).zip(on_reference(200).jobs()) {
         let mut trial = Trial { interval: 301, ..Trial::new(if number % 2 == 0 { Engine::Jit } else { Engine::Auto }) };
         (trial.options.hot_steps, trial.options.breakpoints) = (40, vec![number % 24, 4 * (number % 7)]);
-        trial.options.watchpoints = if number % 3 == 0 { vec![0] } else { Vec::new() };
+        let trigger = [Trigger::Change, Trigger::Write, Trigger::Read][number as usize % 3];
+        trial.options.watchpoints.add_memory(1, 0..1 << (number % 13), trigger);
         let jobs = jobs.unwrap();
         for verdict in verdicts(&Check::Engines(vec![trial]), &jobs) {
             assert!(verdict.passed(), "{}\n{verdict}", jobs[0]);

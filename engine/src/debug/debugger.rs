@@ -3,23 +3,24 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use davit_interp::reference;
 use davit_ir::Stop;
 
+use super::backtrace::Retracer;
+use super::calls::Frame;
 use super::changes::{Change, Sample};
 use super::follow::Follower;
+use super::links::Links;
 use super::lookahead::Lookahead;
-use super::points::{Armed, StopPoint, StopPoints};
+use super::points::{Armed, Hit, StopPoint};
 use super::profile::Profile;
+use super::reverse::{Found, Phase, Search};
+use super::stopping::Pause;
 use super::timeline::Timeline;
+use crate::CodeCache;
 use crate::guest::Guest;
-use crate::{CodeCache, Executor, Options};
 
-/// A snapshot is left this far before where a rewind goes, so that going back again is immediate.
-const REWIND_MARGIN: u64 = 1 << 16;
-
-/// The single steps that make one slice.
-const SINGLE_STEPS: u64 = 1 << 16;
+/// A lookahead knows the calls of so many steps before it. A return from an older one is told by its looks.
+const LOOK_BACK: u64 = 1 << 22;
 
 /// One thing that a traced guest did.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -42,59 +43,68 @@ pub enum Trace {
 /// All that watches one guest. Each method must be given that guest.
 #[derive(Debug)]
 pub struct Debugger {
-    points: StopPoints,
-    /// The number of the point that ended the last run.
-    hit: Option<u64>,
+    points: BTreeMap<u64, StopPoint>,
+    /// A number is never used again.
+    last_number: u64,
+    /// The points, unless they have changed since the last run.
+    armed: Option<Armed>,
+    pause: Pause,
     timeline: Option<Timeline>,
+    retracer: Option<Retracer>,
     profile: Option<Profile>,
-    /// One that has followed nothing yet. Making it reads the whole program, so that is done once.
-    follower: Option<Follower>,
+    /// Making these reads the whole program, so that is done once.
+    links: Option<Links>,
     /// Code that stops for nothing.
     plain_code: Arc<CodeCache>,
-    /// Code that stops for the points, unless they have changed since the last run.
-    stopping_code: Option<Arc<CodeCache>>,
 }
 
 impl Debugger {
-    /// A debugger for a guest of `code`, which watches nothing yet.
-    pub fn new(code: Arc<CodeCache>) -> Debugger {
-        let points = StopPoints::default();
+    /// A debugger that watches nothing yet. `code` is that of the guest's program.
+    pub fn new(code: Arc<CodeCache>, guest: &Guest) -> Debugger {
         Debugger {
-            points,
-            hit: None,
+            points: BTreeMap::new(),
+            last_number: 0,
+            armed: None,
+            pause: Pause::of(guest),
             timeline: None,
+            retracer: None,
             profile: None,
-            follower: None,
+            links: None,
             plain_code: code,
-            stopping_code: None,
         }
     }
 
     /// Adds a point, whose cells must lie in memory, and gives its number.
     pub fn add(&mut self, point: StopPoint) -> u64 {
-        self.stopping_code = None;
-        self.points.add(point)
+        self.armed = None;
+        self.last_number += 1;
+        self.points.insert(self.last_number, point);
+        self.last_number
     }
 
     /// Removes a point, if there is one with this number.
     pub fn remove(&mut self, number: u64) -> Option<StopPoint> {
-        self.stopping_code = None;
-        self.points.by_number.remove(&number)
+        self.points.remove(&number).inspect(|_| self.armed = None)
     }
 
     /// The points by number.
     pub fn points(&self) -> &BTreeMap<u64, StopPoint> {
-        &self.points.by_number
+        &self.points
     }
 
-    /// The number of the point that ended the last run.
-    pub fn hit(&self) -> Option<u64> {
-        self.hit
+    /// What ended the last run.
+    pub fn hits(&self) -> &[Hit] {
+        self.pause.hits()
+    }
+
+    /// Notes that a run has ended before it began.
+    pub fn forget_hits(&mut self) {
+        self.pause.forget_hits();
     }
 
     /// Counts every step from now on.
-    pub fn start_profile(&mut self, guest: &Guest) {
-        self.profile = Some(Profile::new(self.follower(), guest.state().pc()));
+    pub fn start_profile(&mut self, guest: &mut Guest) {
+        self.profile = Some(Profile::new(self.follower(guest), guest.state().pc()));
     }
 
     /// The counts so far.
@@ -105,6 +115,12 @@ impl Debugger {
     /// Lets the guest be rewound to any step from now on.
     pub fn start_history(&mut self, guest: &mut Guest) {
         self.timeline = Some(Timeline::new(guest));
+        self.retracer = None;
+    }
+
+    /// Whether that has been done.
+    pub fn has_history(&self) -> bool {
+        self.timeline.is_some()
     }
 
     /// Notes that the host has changed the guest, which running it again would not do.
@@ -116,69 +132,59 @@ impl Debugger {
 
     /// Notes that the guest was reset or restored, so that its past is no longer what was seen.
     pub fn note_restart(&mut self, guest: &mut Guest) {
-        (self.hit, self.profile) = (None, None);
-        if self.timeline.is_some() {
+        self.pause = Pause::of(guest);
+        self.profile = None;
+        if self.has_history() {
             self.start_history(guest);
         }
     }
 
     /// Where the guest will go, if the host leaves it alone.
-    pub fn lookahead(&mut self, guest: &Guest) -> Lookahead {
+    pub fn lookahead(&mut self, guest: &mut Guest) -> Lookahead {
         let mut copy = Guest::new(Arc::clone(&self.plain_code), 0);
         copy.restore(&guest.snapshot());
-        Lookahead::new(copy, self.follower())
+        let follower = self.retrace(guest, LOOK_BACK, &|| false).unwrap_or_else(|| self.follower(guest));
+        Lookahead::new(copy, follower)
     }
 
-    /// Does what [`Guest::advance`] does, and also stops at the points. A point that is hit at `limit` is reported in
-    /// its place, since the next run would pass it by.
+    /// The calls in progress that were made in the guest's history, the innermost first. `None` if it has no history, or
+    /// the work is interrupted.
+    pub fn call_stack(&mut self, guest: &mut Guest, is_interrupted: &dyn Fn() -> bool) -> Option<Vec<Frame>> {
+        Some(self.retrace(guest, u64::MAX, is_interrupted)?.stack.frames().collect())
+    }
+
+    /// Does what [`Guest::advance`] does, and also stops at the points.
     pub fn advance(&mut self, guest: &mut Guest, limit: u64) -> Stop {
-        self.hit = None;
         if let Some(stop) = guest.final_stop(limit) {
+            self.pause.forget_hits();
             return stop;
         }
-        if let Some(timeline) = &mut self.timeline {
-            timeline.save_edit(guest);
-        }
-        let code = self.stopping_code();
-        let armed = self.points.arm(guest.state());
-        let stop = match &mut self.profile {
-            Some(profile) if self.points.by_number.is_empty() => profile.advance(guest, limit),
-            Some(profile) => profile_one_step(profile, guest, limit, &armed),
-            None => run_to_a_point(&code, guest, limit, &armed),
-        };
+        self.save_edit(guest);
+        let armed = self.armed.get_or_insert_with(|| Armed::new(&self.points, &self.plain_code));
+        let stop = self.pause.advance(guest, limit, armed, self.profile.as_mut());
         if let Some(timeline) = &mut self.timeline {
             timeline.keep_up(guest);
         }
-        let hit = armed.hit(guest.state()).filter(|_| guest.stop().is_none());
-        self.hit = hit.map(|(number, _)| number);
-        match (hit, stop) {
-            (Some((_, stop)), _) => stop,
-            // An engine may stop for more than it must.
-            (None, Stop::Breakpoint | Stop::Watchpoint) => Stop::Slice,
-            (None, stop) => stop,
-        }
+        stop
     }
 
     /// Takes the interrupt that is due, or else runs one instruction. `None` once the guest has ended.
     pub fn trace(&mut self, guest: &mut Guest) -> Option<Trace> {
-        if let Some(timeline) = &mut self.timeline {
-            timeline.save_edit(guest);
+        let (steps, pc) = (guest.state().steps(), guest.state().pc());
+        if guest.is_interrupt_due() {
+            self.advance(guest, steps + 1);
+            return guest.stop().is_none().then_some(Trace::Interrupt);
         }
-        // The events come first, since they decide which instruction is next.
-        let pc = guest.state().pc();
+        // An input is no change that the instruction made.
+        self.save_edit(guest);
         if guest.take_events(u64::MAX).is_some() {
             return None;
-        }
-        if guest.state().pc() != pc {
-            if let Some(profile) = &mut self.profile {
-                profile.interrupted(guest, pc);
-            }
-            return Some(Trace::Interrupt);
         }
         let text = guest.instruction(pc).map(|(text, _)| text);
         let before = Sample::before_step(guest.module(), guest.state());
         let printed = guest.state().output().len();
-        self.advance(guest, guest.state().steps() + 1);
+        self.pause.pass_breakpoints(guest);
+        self.advance(guest, steps + 1);
         let output = guest.state().output()[printed..].to_vec();
         Some(Trace::Instruction { text, changes: before.changes(guest.state()), output })
     }
@@ -193,85 +199,59 @@ impl Debugger {
         };
         let pending = std::mem::take(guest.state_mut().output_mut());
         timeline.save_edit(guest);
-        timeline.rewind(guest, steps);
-        if steps - guest.state().steps() > 2 * REWIND_MARGIN {
-            replay(&self.plain_code, timeline, guest, steps - REWIND_MARGIN);
-            timeline.save(guest);
-        }
-        replay(&self.plain_code, timeline, guest, steps);
+        timeline.rewind(guest, steps, &self.plain_code);
         *guest.state_mut().output_mut() = pending;
-        (self.hit, self.profile) = (None, None);
+        self.retracer.take_if(|retracer| retracer.steps() >= steps);
+        self.pause = Pause::of(guest);
+        self.profile = None;
         true
     }
 
-    fn follower(&mut self) -> Follower {
-        self.follower.get_or_insert_with(|| Follower::new(self.plain_code.module())).clone()
-    }
-
-    fn stopping_code(&mut self) -> Arc<CodeCache> {
-        Arc::clone(self.stopping_code.get_or_insert_with(|| {
-            let (breakpoints, watchpoints) = self.points.for_engine();
-            let options = Options { breakpoints, watchpoints, ..self.plain_code.options().clone() };
-            match options.has_stops() {
-                true => CodeCache::new(self.plain_code.module().clone(), options),
-                false => Arc::clone(&self.plain_code),
+    /// Rewinds the guest to the last hit that `counts`, or else to the start of its history, which is [`Stop::Limit`].
+    /// `counts` is shown a copy of the guest as it was at the hit. `None` if there is no history.
+    pub fn run_back(
+        &mut self,
+        guest: &mut Guest,
+        counts: &mut dyn FnMut(&mut Guest, &Hit) -> bool,
+        is_interrupted: &dyn Fn() -> bool,
+    ) -> Option<Stop> {
+        self.save_edit(guest);
+        self.pause.forget_hits();
+        let timeline = self.timeline.as_ref()?;
+        let armed = self.armed.get_or_insert_with(|| Armed::new(&self.points, &self.plain_code));
+        match (Search { timeline, plain_code: &self.plain_code, armed, is_interrupted }).last_hit(guest, counts) {
+            Found::Interrupted => Some(Stop::Interrupted),
+            Found::Nothing => self.rewind(guest, timeline.first_step()).then_some(Stop::Limit),
+            Found::Hit(moment, pause) => {
+                self.rewind(guest, moment.steps).then_some(())?;
+                if moment.phase != Phase::BeforeInterrupt && guest.is_interrupt_due() {
+                    guest.take_events(u64::MAX);
+                }
+                self.pause = pause;
+                self.pause.pass_breakpoints(guest);
+                self.pause.stop()
             }
-        }))
-    }
-}
-
-/// Runs one slice on `code`, which was compiled to stop for the points.
-fn run_to_a_point(code: &Arc<CodeCache>, guest: &mut Guest, limit: u64, armed: &Armed<'_>) -> Stop {
-    let paused_at = guest.state().pc();
-    guest.advance_with(limit, |executor, budget| {
-        executor.set_cache(code);
-        // An engine never stops before its first instruction, which an interrupt may just have chosen.
-        if executor.state().pc() != paused_at && armed.hit(executor.state()).is_some() {
-            return Stop::Slice;
-        }
-        if armed.needs_single_steps() { single_steps(executor, budget, armed) } else { executor.run(budget) }
-    })
-}
-
-fn single_steps(executor: &mut Executor, budget: u64, armed: &Armed<'_>) -> Stop {
-    let module = executor.cache().module();
-    let (interpreter, config) = (reference::of(module.machine), module.config);
-    for _ in 0..budget.min(SINGLE_STEPS) {
-        if let Some(stop) = interpreter.run(executor.state_mut(), &config, 1) {
-            return stop;
-        }
-        if armed.hit(executor.state()).is_some() {
-            break;
         }
     }
-    Stop::Slice
-}
 
-/// The profiler's interpreter knows no stop points, so with any it runs a step at a time.
-fn profile_one_step(profile: &mut Profile, guest: &mut Guest, limit: u64, armed: &Armed<'_>) -> Stop {
-    let paused_at = guest.state().pc();
-    if let Some(stop) = guest.take_events(limit) {
-        return stop;
-    }
-    if guest.state().pc() != paused_at {
-        profile.interrupted(guest, paused_at);
-        if armed.hit(guest.state()).is_some() {
-            return Stop::Slice;
+    fn save_edit(&mut self, guest: &mut Guest) {
+        if let Some(timeline) = &mut self.timeline {
+            timeline.save_edit(guest);
         }
     }
-    profile.advance(guest, guest.state().steps() + 1);
-    guest.final_stop(limit).unwrap_or(Stop::Slice)
-}
 
-/// Runs steps that have run before.
-fn replay(code: &Arc<CodeCache>, timeline: &mut Timeline, guest: &mut Guest, limit: u64) {
-    let mut stop = Stop::Slice;
-    while !stop.is_final() {
-        stop = guest.advance_with(limit, |executor, budget| {
-            executor.set_cache(code);
-            executor.run(budget)
-        });
-        guest.state_mut().output_mut().clear();
-        timeline.keep_up(guest);
+    /// A follower that knows nothing of the guest's past.
+    fn follower(&mut self, guest: &mut Guest) -> Follower {
+        Follower::new(self.links.get_or_insert_with(|| Links::new(self.plain_code.module())).clone(), guest)
+    }
+
+    /// One that knows at least its last `steps` steps, as far as they are in its history.
+    fn retrace(&mut self, guest: &mut Guest, steps: u64, is_interrupted: &dyn Fn() -> bool) -> Option<Follower> {
+        self.save_edit(guest);
+        let timeline = self.timeline.as_mut()?;
+        let since = guest.state().steps().saturating_sub(steps).max(timeline.first_step());
+        let links = self.links.get_or_insert_with(|| Links::new(self.plain_code.module()));
+        let retracer = Retracer::covering(since, self.retracer.take(), timeline, &self.plain_code, links);
+        self.retracer.insert(retracer).catch_up(guest, timeline, is_interrupted)
     }
 }

@@ -1,22 +1,16 @@
-//! Call tracking: following a guest from instruction to instruction, with a shadow stack of return addresses.
+//! Call tracking: following a guest from instruction to instruction, on its reference interpreter whatever its engine.
 
-use std::collections::VecDeque;
+use davit_frontend::EventKind;
+use davit_interp::{Probe, Touch, Trace, Watchpoints, reference};
+use davit_ir::Stop;
 
-use davit_interp::{Trace, reference};
-use davit_ir::{Link, Stop};
-
+use super::calls::{Move, Role, ShadowStack};
 use super::links::Links;
-use crate::Module;
+use super::points::Armed;
 use crate::guest::Guest;
 
 /// The steps that are run before their addresses are looked at.
 const SLICE: u64 = 1 << 16;
-
-/// The return addresses that are kept. A guest may call for ever and never return.
-const MOST_RETURNS: usize = 1 << 20;
-
-/// A return may leave this many routines at once, if it goes to where the outermost of them was called.
-const MOST_UNWOUND: usize = 64;
 
 /// One transfer of control, if only to the next instruction.
 #[derive(Clone, Copy, Debug)]
@@ -30,36 +24,59 @@ pub struct Transfer {
     pub nesting: i64,
 }
 
-/// Runs a guest on its reference interpreter, whatever its engine.
 #[derive(Clone, Debug)]
-pub struct Follower {
+pub(super) struct Follower {
     links: Links,
+    pub stack: ShadowStack,
     pcs: Vec<u32>,
-    /// Where the routines that were entered should return to, the innermost last.
-    shadow_stack: VecDeque<u64>,
+    heights: Vec<u64>,
 }
 
 impl Follower {
-    pub fn new(module: &Module) -> Follower {
-        Follower { links: Links::new(module), pcs: Vec::new(), shadow_stack: VecDeque::new() }
+    /// A follower that knows nothing of how `guest` came to where it is.
+    pub fn new(links: Links, guest: &mut Guest) -> Follower {
+        let stack = match guest.state().steps() {
+            0 => ShadowStack::empty(),
+            _ => ShadowStack::unknown(call_height(guest)),
+        };
+        Follower { links, stack, pcs: Vec::new(), heights: Vec::new() }
     }
 
-    /// Does what [`Guest::advance`] does, and shows each transfer to `see`.
-    pub fn advance(&mut self, guest: &mut Guest, limit: u64, mut see: impl FnMut(Transfer)) -> Stop {
+    /// One that goes on from where this is.
+    pub fn fork(&self) -> Follower {
+        Follower { links: self.links.clone(), stack: self.stack.clone(), pcs: Vec::new(), heights: Vec::new() }
+    }
+
+    /// Does what [`Guest::advance`] does, and shows each transfer to `see`. With `points` it also pauses for those, and
+    /// lists the watchpoints that were set off.
+    pub fn advance(
+        &mut self,
+        guest: &mut Guest,
+        limit: u64,
+        points: Option<(&Armed, &mut Vec<Touch>)>,
+        mut see: impl FnMut(Transfer),
+    ) -> Stop {
+        if guest.final_stop(limit).is_none() {
+            self.take_events(guest, &mut see);
+        }
         let (machine, config) = (guest.module().machine, guest.module().config);
-        let (paused_at, before) = (guest.state().pc(), guest.state().steps());
+        let before = guest.state().steps();
         self.pcs.clear();
-        let mut resumed_at = paused_at;
+        self.heights.clear();
+        let mut trace = Trace::new(&mut self.pcs);
+        let (watchpoints, touches) = match points {
+            Some((armed, touches)) => {
+                trace.stop_at = &armed.stop_at;
+                (armed.watchpoints(), touches)
+            }
+            None => (&Watchpoints::default(), &mut Vec::new()),
+        };
+        let mut probe = Probe { watchpoints, touches, call_heights: Some(&mut self.heights) };
         let stop = guest.advance_with(limit, |executor, budget| {
-            resumed_at = executor.state().pc();
-            let mut trace = Trace::new(&mut self.pcs);
             reference::of(machine)
-                .trace(executor.state_mut(), &config, budget.min(SLICE), &mut trace)
+                .probe(executor.state_mut(), &config, budget.min(SLICE), &mut trace, &mut probe)
                 .unwrap_or(Stop::Slice)
         });
-        if resumed_at != paused_at {
-            see(self.interrupt(paused_at, resumed_at, before));
-        }
         self.links.note_run();
         let state = guest.state();
         // The trace also lists an instruction that faulted.
@@ -67,33 +84,35 @@ impl Follower {
         for index in 0..completed {
             let from = self.pcs[index].into();
             let to = if index + 1 < completed { self.pcs[index + 1].into() } else { state.pc() };
-            let link = self.links.of(state, from, to);
-            see(Transfer { from: Some(from), to, steps: before + index as u64 + 1, nesting: self.nest(link, to) });
+            let step = Move { role: self.links.of(state, from, to), from: Some(from), to, height: self.heights[index] };
+            let nesting = self.stack.take(step, || self.links.follows_a_call(state, to));
+            see(Transfer { from: Some(from), to, steps: before + index as u64 + 1, nesting });
         }
         stop
     }
 
-    /// An interrupt is a call that no instruction made.
-    pub fn interrupt(&mut self, back: u64, to: u64, steps: u64) -> Transfer {
-        Transfer { from: None, to, steps, nesting: self.nest(Link::Call(back), to) }
-    }
-
-    fn nest(&mut self, link: Link, to: u64) -> i64 {
-        match link {
-            Link::None => 0,
-            Link::Call(back) => {
-                if self.shadow_stack.len() == MOST_RETURNS {
-                    self.shadow_stack.pop_front();
-                }
-                self.shadow_stack.push_back(back);
-                1
-            }
-            Link::Return => {
-                let left =
-                    1 + self.shadow_stack.iter().rev().take(MOST_UNWOUND).position(|&back| back == to).unwrap_or(0);
-                self.shadow_stack.truncate(self.shadow_stack.len().saturating_sub(left));
-                -(left as i64)
+    /// Takes the events that are due. An interrupt is a call that no instruction made.
+    pub fn take_events(&mut self, guest: &mut Guest, mut see: impl FnMut(Transfer)) {
+        loop {
+            let back = guest.state().pc();
+            let Some(event) = guest.take_event() else { return };
+            if matches!(event, EventKind::Irq(_)) && guest.stop().is_none() {
+                let to = guest.state().pc();
+                let step = Move { role: Role::Call(back), from: None, to, height: call_height(guest) };
+                let nesting = self.stack.take(step, || false);
+                see(Transfer { from: None, to, steps: guest.state().steps(), nesting });
             }
         }
     }
+
+    /// Notes that the host has set `pc`, as it does to return in the place of a routine.
+    pub fn note_jump(&mut self, guest: &mut Guest) {
+        let (to, height) = (guest.state().pc(), call_height(guest));
+        self.stack.take(Move { role: Role::Return, from: None, to, height }, || false);
+    }
+}
+
+fn call_height(guest: &mut Guest) -> u64 {
+    let (machine, config) = (guest.module().machine, guest.module().config);
+    reference::of(machine).call_height(guest.state_mut(), &config)
 }

@@ -2,24 +2,25 @@
 
 use std::sync::Arc;
 
-use davit_ir::{Layout, Link, State};
-use davit_opt::form::{Calls, Decoder};
+use davit_ir::{Edge, Layout, Link, State, Terminator};
+use davit_opt::form::{Calls, Decoder, MAX_INSTRUCTION_LEN};
 use rustc_hash::FxHashMap;
 
+use super::calls::Role;
 use super::effects;
 use crate::Module;
 
 /// An instruction as it was when it was last lifted.
 #[derive(Clone, Debug)]
 struct CachedLink {
-    link: Link,
+    role: Role,
     cells: Vec<(u64, u64)>,
     /// When its cells were last seen to be the same.
     epoch: u64,
 }
 
 #[derive(Clone, Debug)]
-pub struct Links {
+pub(super) struct Links {
     module: Module,
     /// The calls of a program that has no call instruction.
     built: Arc<Calls>,
@@ -47,21 +48,42 @@ impl Links {
         self.epoch += 1;
     }
 
-    /// Whether the instruction at `from`, which went on to `to`, was a call or a return.
-    pub fn of(&mut self, state: &State, from: u64, to: u64) -> Link {
-        if !self.built.is_empty() {
-            return self.built.on_edge(from, to);
+    /// The role of the instruction at `from`, which went on to `to`.
+    #[inline]
+    pub fn of(&mut self, state: &State, from: u64, to: u64) -> Role {
+        if self.built.is_empty() {
+            return self.lifted(state, from);
         }
+        match self.built.on_edge(from, to) {
+            Link::None => Role::Plain,
+            Link::Call(back) => Role::BuiltCall(back),
+            Link::Return => Role::BuiltReturn,
+        }
+    }
+
+    /// Whether a call instruction stands before `pc`.
+    pub fn follows_a_call(&mut self, state: &State, pc: u64) -> bool {
+        let end = pc.min(self.module.code_limit().into());
+        (end.saturating_sub(MAX_INSTRUCTION_LEN)..end).any(|before| self.lifted(state, before) == Role::Call(pc))
+    }
+
+    fn lifted(&mut self, state: &State, from: u64) -> Role {
         let mask = state.layout().space(Layout::MEMORY).cell.mask();
         let holds = |&(cell, value): &(u64, u64)| state.cell(Layout::MEMORY, cell as usize) as u64 & mask == value;
         if let Some(cached) = self.cached.get_mut(&from)
             && (cached.epoch == self.epoch || cached.cells.iter().all(holds))
         {
             cached.epoch = self.epoch;
-            return cached.link;
+            return cached.role;
         }
         let lifted = effects::lift(&self.module, state, from);
-        self.cached.insert(from, CachedLink { link: lifted.link, cells: lifted.cells, epoch: self.epoch });
-        lifted.link
+        let role = match (lifted.link, lifted.block.end) {
+            (Link::Call(back), _) => Role::Call(back),
+            (Link::Return, _) => Role::Return,
+            (Link::None, Terminator::Jump(Edge::Computed(_))) => Role::ComputedJump,
+            (Link::None, _) => Role::Plain,
+        };
+        self.cached.insert(from, CachedLink { role, cells: lifted.cells, epoch: self.epoch });
+        role
     }
 }

@@ -47,7 +47,7 @@ impl Iterator for Lookahead {
         while self.positions.is_empty() && self.copy.final_stop(u64::MAX).is_none() {
             let limit = self.copy.state().steps().saturating_add(self.lead);
             self.lead = self.lead.saturating_mul(2);
-            self.follower.advance(&mut self.copy, limit, |transfer| {
+            self.follower.advance(&mut self.copy, limit, None, |transfer| {
                 self.depth += transfer.nesting;
                 if transfer.from.is_some() {
                     self.positions.push_back(Position { steps: transfer.steps, pc: transfer.to, depth: self.depth });

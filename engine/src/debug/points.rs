@@ -2,8 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::Arc;
 
-use davit_ir::{Layout, Reg, State, Stop};
+use davit_interp::{Access, Trigger, Watchpoints};
+use davit_ir::AddressMap;
+use rustc_hash::FxHashMap;
+
+use crate::{CodeCache, Options};
 
 /// A breakpoint or a watchpoint.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -11,96 +16,71 @@ use davit_ir::{Layout, Reg, State, Stop};
 pub enum StopPoint {
     /// Stops before the instruction at any of these addresses. A line of a macro has several.
     Code(Vec<u64>),
-    /// Stops after any of these cells changes.
-    Memory(Range<u64>),
+    /// Stops after an access of this kind to any of these cells.
+    Memory(Range<u64>, Trigger),
     /// Stops after this register changes.
     Register(&'static str),
 }
 
-/// Stop points by number. A number is never used again.
-#[derive(Debug, Default)]
-pub(super) struct StopPoints {
-    pub by_number: BTreeMap<u64, StopPoint>,
-    last_number: u64,
+/// A breakpoint that a guest has come to, or a watchpoint that it has set off.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Hit {
+    /// The number of the breakpoint or watchpoint.
+    pub point: u64,
+    /// The instruction that is about to run, or that has set off the watchpoint.
+    pub pc: u64,
+    /// For a watchpoint on memory, what that instruction did.
+    pub access: Option<Access>,
 }
 
-impl StopPoints {
-    pub fn add(&mut self, point: StopPoint) -> u64 {
-        self.last_number += 1;
-        self.by_number.insert(self.last_number, point);
-        self.last_number
-    }
+/// Some stop points in the form that a run needs.
+#[derive(Debug)]
+pub(super) struct Armed {
+    /// Code that stops for them.
+    pub code: Arc<CodeCache>,
+    /// Whether an address has a breakpoint.
+    pub stop_at: AddressMap<bool>,
+    /// The numbers of the breakpoints at each address.
+    breakpoints: FxHashMap<u64, Vec<u64>>,
+}
 
-    /// The addresses and the cells that an engine must stop for.
-    pub fn for_engine(&self) -> (Vec<u64>, Vec<usize>) {
-        let (mut addresses, mut watched) = (Vec::new(), Vec::new());
-        for point in self.by_number.values() {
+impl Armed {
+    /// `plain_code` stops for nothing.
+    pub fn new(points: &BTreeMap<u64, StopPoint>, plain_code: &Arc<CodeCache>) -> Armed {
+        let module = plain_code.module();
+        let mut breakpoints: FxHashMap<u64, Vec<u64>> = FxHashMap::default();
+        let mut stop_at = AddressMap::default();
+        let mut watchpoints = Watchpoints::default();
+        for (&number, point) in points {
             match point {
-                StopPoint::Code(more) => addresses.extend(more),
-                StopPoint::Memory(cells) => watched.extend(cells.clone().map(|cell| cell as usize)),
-                StopPoint::Register(_) => {}
-            }
-        }
-        (addresses, watched)
-    }
-
-    /// Notes the values that are watched, as they are in `state`.
-    pub fn arm(&self, state: &State) -> Armed<'_> {
-        let mut armed = Armed { watches: Vec::new(), breakpoints: Vec::new() };
-        for (&number, point) in &self.by_number {
-            match point {
-                StopPoint::Code(addresses) => armed.breakpoints.push((number, addresses)),
-                StopPoint::Memory(cells) => {
-                    armed.watches.push((number, Watch::Memory(cells.clone(), contents(state, cells).collect())));
+                StopPoint::Code(addresses) => {
+                    for &pc in addresses.iter().filter(|&&pc| pc <= module.code_limit().into()) {
+                        *stop_at.get_mut(pc as u32) = true;
+                        let numbers = breakpoints.entry(pc).or_default();
+                        numbers.extend((numbers.last() != Some(&number)).then_some(number));
+                    }
                 }
+                StopPoint::Memory(cells, trigger) => watchpoints.add_memory(number, cells.clone(), *trigger),
                 StopPoint::Register(name) => {
-                    let layout = state.layout();
-                    let named = layout.regs().find(|&reg| layout.register(reg).name == *name);
-                    armed.watches.extend(named.map(|reg| (number, Watch::Register(reg, state.reg(reg)))));
+                    if let Some(reg) = module.layout.regs().find(|&reg| module.layout.register(reg).name == *name) {
+                        watchpoints.add_register(number, reg);
+                    }
                 }
             }
         }
-        armed
-    }
-}
-
-/// What a watchpoint watches, with its value at the start of a run.
-enum Watch {
-    Memory(Range<u64>, Vec<i64>),
-    Register(Reg, i64),
-}
-
-impl Watch {
-    fn has_changed(&self, state: &State) -> bool {
-        match self {
-            Watch::Memory(cells, old) => contents(state, cells).ne(old.iter().copied()),
-            Watch::Register(reg, old) => state.reg(*reg) != *old,
-        }
-    }
-}
-
-fn contents(state: &State, cells: &Range<u64>) -> impl Iterator<Item = i64> {
-    cells.clone().map(|cell| state.cell(Layout::MEMORY, cell as usize))
-}
-
-/// The stop points of one run, each with its number.
-pub(super) struct Armed<'a> {
-    watches: Vec<(u64, Watch)>,
-    breakpoints: Vec<(u64, &'a [u64])>,
-}
-
-impl Armed<'_> {
-    /// Whether there is a point that engines cannot stop for, so that every step must be looked at.
-    pub fn needs_single_steps(&self) -> bool {
-        self.watches.iter().any(|(_, watch)| matches!(watch, Watch::Register(..)))
+        let options =
+            Options { breakpoints: breakpoints.keys().copied().collect(), watchpoints, ..plain_code.options().clone() };
+        let code = if options.has_stops() { CodeCache::new(module.clone(), options) } else { Arc::clone(plain_code) };
+        Armed { code, stop_at, breakpoints }
     }
 
-    /// The point that stops a guest which has moved on to `state`, and how. A watchpoint comes first.
-    pub fn hit(&self, state: &State) -> Option<(u64, Stop)> {
-        if let Some(&(number, _)) = self.watches.iter().find(|(_, watch)| watch.has_changed(state)) {
-            return Some((number, Stop::Watchpoint));
-        }
-        let &(number, _) = self.breakpoints.iter().find(|(_, addresses)| addresses.contains(&state.pc()))?;
-        Some((number, Stop::Breakpoint))
+    pub fn watchpoints(&self) -> &Watchpoints {
+        &self.code.options().watchpoints
+    }
+
+    /// The hits of a guest that has come to `pc`.
+    pub fn breakpoints_at(&self, pc: u64) -> impl Iterator<Item = Hit> {
+        self.breakpoints.get(&pc).into_iter().flatten().map(move |&point| Hit { point, pc, access: None })
     }
 }

@@ -1,9 +1,11 @@
 //! Exact step counts, by address and by call stack.
 
+use davit_interp::Touch;
 use davit_ir::Stop;
 use rustc_hash::FxHashMap;
 
 use super::follow::{Follower, Transfer};
+use super::points::Armed;
 use crate::guest::Guest;
 
 /// Calls beyond this depth, or beyond this many different stacks, count toward their caller.
@@ -75,9 +77,9 @@ impl Profile {
         Profile { follower, steps: FxHashMap::default(), stacks }
     }
 
-    /// Does what [`Guest::advance`] does, counting.
-    pub(super) fn advance(&mut self, guest: &mut Guest, limit: u64) -> Stop {
-        self.follower.advance(guest, limit, |transfer| {
+    /// Does what [`Guest::advance`] does, counting, and pauses for the points.
+    pub(super) fn advance(&mut self, guest: &mut Guest, limit: u64, armed: &Armed, touches: &mut Vec<Touch>) -> Stop {
+        self.follower.advance(guest, limit, Some((armed, touches)), |transfer| {
             if let Some(pc) = transfer.from {
                 *self.steps.entry(pc).or_default() += 1;
             }
@@ -85,9 +87,12 @@ impl Profile {
         })
     }
 
-    /// Hears of an interrupt that the guest took at `pc`, other than in [`Profile::advance`].
-    pub(super) fn interrupted(&mut self, guest: &Guest, pc: u64) {
-        self.stacks.take(self.follower.interrupt(pc, guest.state().pc(), guest.state().steps()));
+    /// Takes the events that are due for a guest, which may have a profile.
+    pub(super) fn take_events(profile: Option<&mut Profile>, guest: &mut Guest) {
+        match profile {
+            Some(Profile { follower, stacks, .. }) => follower.take_events(guest, |transfer| stacks.take(transfer)),
+            None => _ = guest.take_events(u64::MAX),
+        }
     }
 
     /// Each address at which instructions completed, and how many did, in no order.

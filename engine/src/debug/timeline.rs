@@ -1,7 +1,14 @@
 //! Reverse execution by checkpoints and replay: an earlier step is reached by restoring a snapshot from before it, and
 //! running to an exact limit.
 
+use std::sync::Arc;
+
+use super::calls::ShadowStack;
+use crate::CodeCache;
 use crate::guest::{Guest, Snapshot};
+
+/// A snapshot is left this far before where a rewind goes, so that going back again is immediate.
+const REWIND_MARGIN: u64 = 1 << 16;
 
 /// What the snapshots that can be dropped may weigh, and how many of them are kept whatever they weigh.
 const CAPACITY_BYTES: usize = 256 << 20;
@@ -16,6 +23,8 @@ struct Checkpoint {
     snapshot: Snapshot,
     /// Whether running from the one before would not lead here: it is the first, or the host changed something.
     is_origin: bool,
+    /// The calls in progress, once somebody has worked them out.
+    calls: Option<ShadowStack>,
 }
 
 impl Checkpoint {
@@ -24,7 +33,7 @@ impl Checkpoint {
         let pending = std::mem::take(guest.state_mut().output_mut());
         let snapshot = guest.snapshot();
         *guest.state_mut().output_mut() = pending;
-        Checkpoint { snapshot, is_origin }
+        Checkpoint { snapshot, is_origin, calls: None }
     }
 
     fn steps(&self) -> u64 {
@@ -33,7 +42,7 @@ impl Checkpoint {
 }
 
 #[derive(Debug)]
-pub struct Timeline {
+pub(super) struct Timeline {
     /// In order of steps. None is later than the guest.
     checkpoints: Vec<Checkpoint>,
     capacity: usize,
@@ -67,7 +76,7 @@ impl Timeline {
     }
 
     /// Saves a guest that came here by running. One that has ended is not saved, so that every snapshot can go on.
-    pub fn save(&mut self, guest: &mut Guest) {
+    fn save(&mut self, guest: &mut Guest) {
         if guest.stop().is_none() && guest.state().steps() > self.latest().steps() {
             self.checkpoints.push(Checkpoint::of(guest, false));
             self.thin_out();
@@ -86,10 +95,69 @@ impl Timeline {
         }
     }
 
-    /// Forgets all after `steps`, and makes `guest` the latest snapshot that is left.
-    pub fn rewind(&mut self, guest: &mut Guest, steps: u64) {
-        self.checkpoints.truncate(self.checkpoints.partition_point(|checkpoint| checkpoint.steps() <= steps));
+    /// Makes `guest` what it was at a step of its history, and forgets all after that. `code` stops for nothing.
+    pub fn rewind(&mut self, guest: &mut Guest, steps: u64, code: &Arc<CodeCache>) {
+        self.checkpoints.truncate(self.count_up_to(steps));
         guest.restore(&self.latest().snapshot);
+        let is_far = steps - guest.state().steps() > 2 * REWIND_MARGIN;
+        if is_far {
+            while replay_slice(guest, steps - REWIND_MARGIN, code) {
+                self.keep_up(guest);
+            }
+            self.save(guest);
+        }
+        while replay_slice(guest, steps, code) {}
+    }
+
+    /// Makes `copy` what the guest was at a step of its history, and says whether that was done without interruption.
+    pub fn visit(
+        &self,
+        copy: &mut Guest,
+        steps: u64,
+        code: &Arc<CodeCache>,
+        is_interrupted: &dyn Fn() -> bool,
+    ) -> bool {
+        copy.restore(&self.checkpoints[self.count_up_to(steps) - 1].snapshot);
+        while replay_slice(copy, steps, code) {
+            if is_interrupted() {
+                return false;
+            }
+        }
+        true
+    }
+
+    /// The step of the last checkpoint before `steps`.
+    pub fn previous_checkpoint(&self, steps: u64) -> Option<u64> {
+        self.checkpoints[..self.count_up_to(steps.checked_sub(1)?)].last().map(Checkpoint::steps)
+    }
+
+    /// The step of the first checkpoint after `steps`.
+    pub fn next_checkpoint(&self, steps: u64) -> Option<u64> {
+        self.checkpoints.get(self.count_up_to(steps)).map(Checkpoint::steps)
+    }
+
+    pub fn snapshot_at(&self, steps: u64) -> Option<&Snapshot> {
+        Some(&self.checkpoints[self.index_of(steps)?].snapshot)
+    }
+
+    /// Notes the calls that were in progress at a checkpoint.
+    pub fn save_calls(&mut self, steps: u64, calls: ShadowStack) {
+        if let Some(index) = self.index_of(steps) {
+            self.checkpoints[index].calls = Some(calls);
+        }
+    }
+
+    /// The latest of those, with its step.
+    pub fn latest_calls(&self) -> Option<(u64, &ShadowStack)> {
+        self.checkpoints.iter().rev().find_map(|checkpoint| Some((checkpoint.steps(), checkpoint.calls.as_ref()?)))
+    }
+
+    fn index_of(&self, steps: u64) -> Option<usize> {
+        self.checkpoints.binary_search_by_key(&steps, Checkpoint::steps).ok()
+    }
+
+    fn count_up_to(&self, steps: u64) -> usize {
+        self.checkpoints.partition_point(|checkpoint| checkpoint.steps() <= steps)
     }
 
     fn latest(&self) -> &Checkpoint {
@@ -108,4 +176,14 @@ impl Timeline {
             }
         }
     }
+}
+
+/// Runs a slice of the steps up to `limit`, which have run before and so print nothing. Says whether there are more.
+fn replay_slice(guest: &mut Guest, limit: u64, code: &Arc<CodeCache>) -> bool {
+    let stop = guest.advance_with(limit, |executor, budget| {
+        executor.set_cache(code);
+        executor.run(budget)
+    });
+    guest.state_mut().output_mut().clear();
+    !stop.is_final()
 }

@@ -15,9 +15,9 @@ mod waiting;
 
 use std::sync::Arc;
 
-use davit_interp::Trace;
 use davit_interp::reference::{self, Reference};
-use davit_ir::{Layout, Reason, RegSet, State, Stop};
+use davit_interp::{Probe, Touch, Trace};
+use davit_ir::{Reason, RegSet, State, Stop};
 use davit_jit::ExitKind;
 use davit_opt::form::EdgeProfile;
 
@@ -73,6 +73,8 @@ pub(crate) struct Tiers {
     sampler: Timer,
     waits: Waits,
     retraining: Retraining,
+    /// The watchpoints that ended the last run.
+    pub touches: Vec<Touch>,
 }
 
 impl Tiers {
@@ -91,6 +93,7 @@ impl Tiers {
             executed: 0,
             waits: Waits::new(),
             retraining: Retraining::default(),
+            touches: Vec::new(),
         }
     }
 
@@ -138,6 +141,7 @@ impl Tiers {
         let end = start.saturating_add(budget);
         let has_stops = self.cache.options().has_stops();
         self.epoch += 1;
+        self.touches.clear();
         let mut may_enter = true;
         while state.steps() < end {
             let native = self.native_steps - native_before;
@@ -189,13 +193,7 @@ impl Tiers {
                     continue;
                 }
             }
-            let stop = if !is_traced {
-                self.interpret_untraced(state, left)
-            } else if self.cache.options().watchpoints.is_empty() {
-                self.interpret(state, left)
-            } else {
-                self.step_watching(state)
-            };
+            let stop = if is_traced { self.interpret(state, left) } else { self.interpret_untraced(state, left) };
             if let Some(stop) = stop {
                 return stop;
             }
@@ -322,7 +320,14 @@ impl Tiers {
         if stops_at_entries {
             trace.stop_at = &self.table.stops;
         }
-        let stop = self.reference.trace(state, &self.cache.module().config, budget, &mut trace);
+        let (config, watchpoints) = (&self.cache.module().config, &self.cache.options().watchpoints);
+        let stop = if watchpoints.is_empty() {
+            self.reference.trace(state, config, budget, &mut trace)
+        } else {
+            let mut probe = Probe { watchpoints, touches: &mut self.touches, call_heights: None };
+            let stop = self.reference.probe(state, config, budget, &mut trace, &mut probe);
+            stop.or((!self.touches.is_empty()).then_some(Stop::Watchpoint))
+        };
         // The edge to the next instruction counts, but none from there: native code may run in between.
         let next = state.pc().try_into().ok().filter(|_| !stop.is_some_and(Stop::is_final));
         self.unreported.trace.extend([next.unwrap_or(EdgeProfile::GAP), EdgeProfile::GAP]);
@@ -330,17 +335,6 @@ impl Tiers {
         self.balance.charge(work::START + steps * work::TRACE);
         self.after_interpreting(steps);
         stop
-    }
-
-    /// Interprets one instruction, and stops if it has changed a cell that has a watchpoint.
-    fn step_watching(&mut self, state: &mut State) -> Option<Stop> {
-        let before = self.watched_values(state);
-        let stop = self.interpret(state, 1);
-        stop.or_else(|| (before != self.watched_values(state)).then_some(Stop::Watchpoint))
-    }
-
-    fn watched_values(&self, state: &State) -> Vec<i64> {
-        self.cache.options().watchpoints.iter().map(|&cell| state.cell(Layout::MEMORY, cell)).collect()
     }
 
     /// Interprets at full speed for a while.

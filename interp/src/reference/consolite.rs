@@ -8,6 +8,7 @@ use davit_frontend::{Config, Dialect};
 use davit_ir::{Fault, Header, Parts, Reg, State, Stop};
 
 use super::cpu::{Cpu, cells};
+use super::monitor::Monitor;
 
 const PC_MASK: u16 = 0xfffc;
 
@@ -70,8 +71,12 @@ impl Cpu for ConsoliteCpu<'_> {
         self.pc.into()
     }
 
+    fn call_height(&self) -> u64 {
+        self.get(SP).into()
+    }
+
     #[inline(always)]
-    fn step(&mut self, steps: u64) -> Result<(), Stop> {
+    fn step(&mut self, steps: u64, monitor: &mut impl Monitor) -> Result<(), Stop> {
         let pc = self.pc & PC_MASK;
         let insn = match (Insn::decode(self.memory.as_chunks().0[usize::from(pc / 4)]), self.dialect) {
             (Some(insn), _) => insn,
@@ -85,15 +90,15 @@ impl Cpu for ConsoliteCpu<'_> {
         match insn.op {
             Op::Nop => {}
             Op::Input => self.set(dest, self.inputs[usize::from(y)]),
-            Op::Load => self.set(dest, self.load(y)),
-            Op::Loadi => self.set(dest, self.load(insn.imm())),
-            Op::Stor => self.store(y, x),
-            Op::Stori => self.store(insn.imm(), x),
+            Op::Load => self.set(dest, self.load(y, monitor)),
+            Op::Loadi => self.set(dest, self.load(insn.imm(), monitor)),
+            Op::Stor => self.store(y, x, monitor),
+            Op::Stori => self.store(insn.imm(), x, monitor),
             Op::Mov => self.set(dest, y),
             Op::Movi => self.set(dest, insn.imm()),
-            Op::Push => self.push(x),
+            Op::Push => self.push(x, monitor),
             Op::Pop => {
-                let word = self.pop(0);
+                let word = self.pop(0, monitor);
                 self.set(dest, word);
             }
             Op::Add => {
@@ -142,11 +147,11 @@ impl Cpu for ConsoliteCpu<'_> {
                 self.set(dest, word);
             }
             Op::Call => {
-                self.push(pc);
+                self.push(pc, monitor);
                 self.jump(insn.target());
             }
             Op::Ret => {
-                let call = self.pop(insn.count());
+                let call = self.pop(insn.count(), monitor);
                 self.jump(call.wrapping_add(4));
             }
             Op::Jmp => self.jump(x),
@@ -197,27 +202,35 @@ impl ConsoliteCpu<'_> {
     }
 
     #[inline]
-    fn load(&self, address: u16) -> u16 {
+    fn word(&self, address: u16) -> u16 {
         u16::from_be_bytes([address, address.wrapping_add(1)].map(|at| self.memory[usize::from(at)]))
     }
 
     #[inline]
-    fn store(&mut self, address: u16, word: u16) {
+    fn load(&self, address: u16, monitor: &mut impl Monitor) -> u16 {
+        let word = self.word(address);
+        monitor.read(address.into(), 2, word.into());
+        word
+    }
+
+    #[inline]
+    fn store(&mut self, address: u16, word: u16, monitor: &mut impl Monitor) {
+        monitor.write(address.into(), 2, self.word(address).into(), word.into());
         [self.memory[usize::from(address)], self.memory[usize::from(address.wrapping_add(1))]] = word.to_be_bytes();
     }
 
     #[inline]
-    fn push(&mut self, word: u16) {
+    fn push(&mut self, word: u16, monitor: &mut impl Monitor) {
         let top = self.get(SP).wrapping_add(2);
         self.set(SP, top);
-        self.store(top, word);
+        self.store(top, word, monitor);
     }
 
     #[inline]
-    fn pop(&mut self, extra_bytes: u8) -> u16 {
+    fn pop(&mut self, extra_bytes: u8, monitor: &mut impl Monitor) -> u16 {
         let top = self.get(SP);
         self.set(SP, top.wrapping_sub(2 + u16::from(extra_bytes)));
-        self.load(top)
+        self.load(top, monitor)
     }
 
     fn jump(&mut self, target: u16) {

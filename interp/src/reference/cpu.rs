@@ -3,6 +3,8 @@
 use davit_frontend::Config;
 use davit_ir::{State, Stop};
 
+use super::monitor::Monitor;
+
 /// A machine in the middle of a run. It keeps what it uses most in its own fields, which can live in host registers.
 pub(super) trait Cpu {
     /// The same type, borrowing a state for `'a`.
@@ -14,28 +16,30 @@ pub(super) trait Cpu {
     /// The address of the next instruction.
     fn pc(&self) -> u64;
 
+    /// [`Reference::call_height`](super::Reference::call_height).
+    fn call_height(&self) -> u64 {
+        0
+    }
+
     /// Runs one instruction, before which the guest had completed `steps`. The error is a halt, a fault or output,
     /// or [`Stop::Slice`] after an instruction that may take as long as millions of others.
-    fn step(&mut self, steps: u64) -> Result<(), Stop>;
+    fn step(&mut self, steps: u64, monitor: &mut impl Monitor) -> Result<(), Stop>;
 
     /// Puts back the registers that `enter` took out.
     fn leave(self);
 }
 
-/// Runs `budget` instructions, or as many as the guest and `admits` allow.
+/// Runs `budget` instructions, or as many as the guest and `monitor` allow.
 #[inline(always)]
-pub(super) fn run<C: Cpu>(
-    state: &mut State,
-    config: &Config,
-    budget: u64,
-    mut admits: impl FnMut(u64) -> bool,
-) -> Option<Stop> {
+pub(super) fn run<C: Cpu>(state: &mut State, config: &Config, budget: u64, monitor: &mut impl Monitor) -> Option<Stop> {
     let mut steps = state.steps();
     let end = steps.saturating_add(budget);
     let mut cpu = C::enter(state, config);
     let mut exit = None;
-    while steps < end && admits(cpu.pc()) {
-        if let Err(reason) = cpu.step(steps) {
+    while steps < end && monitor.admits(cpu.pc()) {
+        let result = cpu.step(steps, monitor);
+        monitor.ended(cpu.call_height());
+        if let Err(reason) = result {
             exit = Some(reason);
             break;
         }

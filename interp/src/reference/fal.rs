@@ -6,6 +6,7 @@ use davit_frontend::{Config, Dialect};
 use davit_ir::{Fault, Header, Parts, State, Stop};
 
 use super::cpu::Cpu;
+use super::monitor::Monitor;
 
 pub(super) struct FalCpu<'a> {
     header: &'a mut Header,
@@ -39,7 +40,7 @@ impl Cpu for FalCpu<'_> {
     }
 
     #[inline(always)]
-    fn step(&mut self, _: u64) -> Result<(), Stop> {
+    fn step(&mut self, _: u64, monitor: &mut impl Monitor) -> Result<(), Stop> {
         let row = self.rows.get(self.pc as usize).ok_or(Stop::Halted(0))?;
         let (x, y) = (self.operand(row.k, row.x_reg, row.a), self.operand(row.l, row.y_reg, row.b));
         let moved_pointer = || row.offset.wrapping_add(row.weight_x.wrapping_mul(x));
@@ -64,15 +65,15 @@ impl Cpu for FalCpu<'_> {
                 std::hint::cold_path();
             }
             Action::Nop => {}
-            Action::Store => self.store(x, y),
-            Action::Load => self.set(row.u, self.load(x).unwrap_or(0)),
+            Action::Store => self.store(x, y, monitor),
+            Action::Load => self.set(row.u, self.load(x, monitor).unwrap_or(0)),
             Action::Push => {
-                self.store(x, y);
+                self.store(x, y, monitor);
                 self.set_flags(moved_pointer());
                 self.put(row, row.u, moved_pointer());
             }
             Action::Pop => {
-                let word = self.load(x).map_or(0, |word| word.wrapping_add(y).wrapping_sub(row.b));
+                let word = self.load(x, monitor).map_or(0, |word| word.wrapping_add(y).wrapping_sub(row.b));
                 self.set_flags(moved_pointer());
                 if self.dialect == Dialect::Manual {
                     self.put(row, row.v, moved_pointer());
@@ -83,14 +84,14 @@ impl Cpu for FalCpu<'_> {
                 }
             }
             Action::Clear => {
-                clear(row, &mut self.header.regs[..GENERAL_REGISTERS], self.memory);
+                clear(row, &mut self.header.regs[..GENERAL_REGISTERS], self.memory, monitor);
                 if row.black != 0 {
                     self.pc += 1;
                     return Err(Stop::Slice);
                 }
             }
             Action::StoreAndHalt => {
-                self.store(row.a, row.b);
+                self.store(row.a, row.b, monitor);
                 return Err(Stop::Halted(0));
             }
             Action::Exit => return Err(Stop::Halted((row.a == 2).into())),
@@ -143,12 +144,13 @@ impl FalCpu<'_> {
         (self.zero, self.negative) = (value == 0, value < 0);
     }
 
-    fn load(&self, address: i32) -> Option<i32> {
-        self.memory.get(address as usize).copied()
+    fn load(&self, address: i32, monitor: &mut impl Monitor) -> Option<i32> {
+        self.memory.get(address as usize).copied().inspect(|&word| monitor.read(address as u64, 1, word.into()))
     }
 
-    fn store(&mut self, address: i32, value: i32) {
+    fn store(&mut self, address: i32, value: i32, monitor: &mut impl Monitor) {
         if let Some(word) = self.memory.get_mut(address as usize) {
+            monitor.write(address as u64, 1, (*word).into(), value.into());
             *word = value;
         }
     }
@@ -188,13 +190,15 @@ fn power(x: i32, y: i32) -> i32 {
 }
 
 #[cold]
-fn clear(row: &Row, registers: &mut [u64], memory: &mut [i32]) {
+fn clear(row: &Row, registers: &mut [u64], memory: &mut [i32], monitor: &mut impl Monitor) {
     for register in registers {
         *register = ((*register as i32).wrapping_mul(1i32.wrapping_sub(row.grey)) as u32).into();
     }
     if row.black != 0 {
-        for word in memory {
-            *word = word.wrapping_mul(1i32.wrapping_sub(row.black));
+        for (address, word) in memory.iter_mut().enumerate() {
+            let value = word.wrapping_mul(1i32.wrapping_sub(row.black));
+            monitor.write(address as u64, 1, (*word).into(), value.into());
+            *word = value;
         }
     }
 }

@@ -6,20 +6,25 @@ mod consolite;
 mod cpu;
 mod fal;
 mod fml;
+mod monitor;
 mod shorthand;
 mod v2mp;
 
 use std::marker::PhantomData;
 
 use davit_frontend::{Config, Machine};
-use davit_ir::{State, Stop};
+use davit_ir::{Layout, State, Stop};
 
 use self::cpu::Cpu;
-use crate::Trace;
+use self::monitor::{Probed, Traced, Unmonitored};
+use crate::{Probe, Trace};
+
+/// The pending output at which a run pauses.
+const OUTPUT_CHUNK: usize = 64 << 10;
 
 /// A machine's own interpreter.
 ///
-/// Both methods run `budget` instructions, or fewer if the guest stops or has 64 KiB of output pending, though never
+/// Its methods run `budget` instructions, or fewer if the guest stops or has 64 KiB of output pending, though never
 /// none for that reason. After an instruction that goes through all of memory they give [`Stop::Slice`], so that the
 /// host can notice Ctrl-C. They leave `pc` and the step count exact.
 pub trait Reference: Sync {
@@ -28,18 +33,62 @@ pub trait Reference: Sync {
 
     /// Runs while `trace` admits each instruction.
     fn trace(&self, state: &mut State, config: &Config, budget: u64, trace: &mut Trace<'_>) -> Option<Stop>;
+
+    /// The same, until `probe` has seen a watchpoint set off.
+    fn probe(
+        &self,
+        state: &mut State,
+        config: &Config,
+        budget: u64,
+        trace: &mut Trace<'_>,
+        probe: &mut Probe<'_>,
+    ) -> Option<Stop>;
+
+    /// How much is on the stack that the machine's call instruction pushes to. It is 0 if there is no such instruction.
+    fn call_height(&self, state: &mut State, config: &Config) -> u64;
 }
 
 struct Interpreter<C>(PhantomData<fn(C)>);
 
 impl<C: Cpu> Reference for Interpreter<C> {
     fn run(&self, state: &mut State, config: &Config, budget: u64) -> Option<Stop> {
-        cpu::run::<C>(state, config, budget, |_| true)
+        cpu::run::<C>(state, config, budget, &mut Unmonitored)
     }
 
     fn trace(&self, state: &mut State, config: &Config, budget: u64, trace: &mut Trace<'_>) -> Option<Stop> {
-        let mut first = true;
-        cpu::run::<C>(state, config, budget, |pc| trace.admits(pc, std::mem::take(&mut first)))
+        cpu::run::<C>(state, config, budget, &mut Traced::new(trace))
+    }
+
+    fn probe(
+        &self,
+        state: &mut State,
+        config: &Config,
+        budget: u64,
+        trace: &mut Trace<'_>,
+        probe: &mut Probe<'_>,
+    ) -> Option<Stop> {
+        let watchpoints = probe.watchpoints;
+        let memory = *state.layout().space(Layout::MEMORY);
+        let mut monitor = Probed { traced: Traced::new(trace), probe, memory, pc: state.pc() };
+        // Registers are in the state only between runs.
+        let stride = if watchpoints.registers().next().is_some() { 1 } else { budget };
+        let end = state.steps().saturating_add(budget);
+        loop {
+            let before = *state.header();
+            let stop = cpu::run::<C>(state, config, stride.min(budget), &mut monitor);
+            watchpoints.check_registers(&before, state.header(), monitor.probe.touches);
+            if matches!(stop, Some(Stop::Fault(_))) {
+                monitor.probe.touches.clear();
+            }
+            let goes_on = state.steps() - before.steps == stride && state.steps() < end;
+            if stop.is_some() || !goes_on || state.output().len() >= OUTPUT_CHUNK {
+                return stop;
+            }
+        }
+    }
+
+    fn call_height(&self, state: &mut State, config: &Config) -> u64 {
+        C::enter(state, config).call_height()
     }
 }
 

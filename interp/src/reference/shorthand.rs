@@ -7,10 +7,9 @@ use davit_frontend::shorthand::isa::{Insn, Op};
 use davit_frontend::{Config, Dialect};
 use davit_ir::{Fault, Header, Parts, State, Stop};
 
+use super::OUTPUT_CHUNK;
 use super::cpu::{Cpu, cells};
-
-/// The pending output at which a run pauses.
-const OUTPUT_CHUNK: usize = 64 << 10;
+use super::monitor::Monitor;
 
 pub(super) struct ShorthandCpu<'a> {
     header: &'a mut Header,
@@ -54,8 +53,12 @@ impl Cpu for ShorthandCpu<'_> {
         self.pc.into()
     }
 
+    fn call_height(&self) -> u64 {
+        self.depth as u64
+    }
+
     #[inline(always)]
-    fn step(&mut self, _: u64) -> Result<(), Stop> {
+    fn step(&mut self, _: u64, monitor: &mut impl Monitor) -> Result<(), Stop> {
         let insn = Insn::decode([0, 1, 2].map(|offset| self.memory[usize::from(self.pc.wrapping_add(offset))]));
         let (a, x, y) = (insn.a(), insn.x(), insn.y());
         // Each arm moves `pc` by a length of its own, so that the next fetch need not wait for this one.
@@ -77,9 +80,15 @@ impl Cpu for ShorthandCpu<'_> {
             Op::Or => self.finish(a, self.get(x) | self.get(y)),
             Op::Xor => self.finish(a, self.get(x) ^ self.get(y)),
             Op::Not => self.finish(x, 255 - self.get(y)),
-            Op::Ld => self.finish(a, self.memory[self.address(x, y)]),
+            Op::Ld => {
+                let address = self.address(x, y);
+                monitor.read(address as u64, 1, self.memory[address].into());
+                self.finish(a, self.memory[address]);
+            }
             Op::St => {
-                self.memory[self.address(x, y)] = self.get(a);
+                let (address, byte) = (self.address(x, y), self.get(a));
+                monitor.write(address as u64, 1, self.memory[address].into(), byte.into());
+                self.memory[address] = byte;
                 self.advance(2);
             }
             Op::Adc => self.carry_into(a, u8::overflowing_add),

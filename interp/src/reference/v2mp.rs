@@ -6,6 +6,7 @@ use davit_frontend::{Config, Dialect};
 use davit_ir::{Fault, Header, Parts, State, Stop};
 
 use super::cpu::Cpu;
+use super::monitor::Monitor;
 
 pub(super) struct V2mpCpu<'a> {
     header: &'a mut Header,
@@ -49,11 +50,11 @@ impl Cpu for V2mpCpu<'_> {
     }
 
     #[inline(always)]
-    fn step(&mut self, _: u64) -> Result<(), Stop> {
+    fn step(&mut self, _: u64, monitor: &mut impl Monitor) -> Result<(), Stop> {
         let insn = Insn::decode(self.fetch()?).ok_or(Fault::BadInstruction)?;
         let own_address = self.pc;
         self.pc = own_address.wrapping_add(2);
-        self.execute(insn).inspect_err(|_| self.pc = own_address)
+        self.execute(insn, monitor).inspect_err(|_| self.pc = own_address)
     }
 
     #[inline(always)]
@@ -78,7 +79,7 @@ impl V2mpCpu<'_> {
 
     /// Runs an instruction, with `pc` already past it.
     #[inline(always)]
-    fn execute(&mut self, insn: Insn) -> Result<(), Stop> {
+    fn execute(&mut self, insn: Insn, monitor: &mut impl Monitor) -> Result<(), Stop> {
         if insn.is_reserved(self.dialect) {
             return Err(Fault::ReservedBits.into());
         }
@@ -135,11 +136,13 @@ impl V2mpCpu<'_> {
             }
             Op::Ldst if insn.has(field::STORE) => {
                 let word = self.get(insn.get(field::MOVED));
-                *self.word_at_lr()? = word;
+                let old = std::mem::replace(self.word_at_lr()?, word);
+                monitor.write(self.get(LR).into(), 2, old.into(), word.into());
                 (self.zero, self.carry) = (word == 0, false);
             }
             Op::Ldst => {
                 let word = *self.word_at_lr()?;
+                monitor.read(self.get(LR).into(), 2, word.into());
                 self.set_with_flags(insn.get(field::MOVED), word, false);
             }
             Op::Stk if insn.has(field::PUSH) => self.push(insn.get(field::REGISTERS))?,

@@ -12,7 +12,7 @@
 //! ```
 //!
 //! A barrier is an [`Op::Watch`]. It deoptimises before an instruction that would store to a *watched* cell, one that
-//! code was compiled from or that has a watchpoint. The very next instruction then sees the change.
+//! code was compiled from. The very next instruction then sees the change.
 //!
 //! Without the switch, every store to memory gets a barrier. With it, one barrier covers the stores that follow within
 //! a window of eight cells, and a store that can reach only a few cells, none of them watched, gets none. Where

@@ -33,7 +33,7 @@ pub fn region(case: &Case, passes: Passes) -> Region {
     let lift = |pc| {
         let block = case.input.blocks.iter().find(|block| block.pc == pc).expect("the program stays in its blocks");
         let link = case.settings.links.iter().find(|&&(at, _)| at == pc).map_or(Link::None, |&(_, link)| link);
-        Lifted { block: block.clone(), cells: Vec::new(), link }
+        Lifted { block: block.clone(), cells: Vec::new(), incidental_loads: Vec::new(), link }
     };
     let parts = Partition::new(Partition::MAX_PART).update(&profile, true);
     let request = Request {

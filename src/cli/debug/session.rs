@@ -150,7 +150,7 @@ impl Session {
                 if !(1..=MOST_CELLS_WATCHED).contains(&len) {
                     return Err(Refusal::Length(MOST_CELLS_WATCHED));
                 }
-                self.target.guest.watch_memory(at, len)?
+                self.target.guest.watch_memory(at, len, davit::Trigger::Change)?
             }
         };
         Ok(Vec::from_iter(self.view().point(number)))

@@ -48,11 +48,13 @@ impl Target {
     /// Runs until `steps` instructions have completed in all, or something stops the guest.
     pub fn run_to(&mut self, steps: u64, print: Printer<'_>) -> Stop {
         loop {
+            let before = (self.guest.steps(), self.guest.pc());
             let stop = self.guest.advance(steps.min(self.max_steps));
             print(&self.guest.take_output());
             match stop {
                 Stop::Slice | Stop::Output if self.is_interrupted() => return Stop::Interrupted,
                 Stop::Slice | Stop::Output => {}
+                Stop::Breakpoint if before == (self.guest.steps(), self.guest.pc()) => {}
                 stop => return stop,
             }
         }

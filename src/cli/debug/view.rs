@@ -23,7 +23,7 @@ impl View<'_> {
     /// Why and where the guest has stopped, what it will run next, and what has changed since `before`.
     pub fn pause(&self, stop: Option<Stop>, before: Option<&Snapshot>) -> Vec<String> {
         let pc = self.pc();
-        let reason = stop.map(|stop| match (stop, self.guest.hit()) {
+        let reason = stop.map(|stop| match (stop, self.guest.hits().first().map(|hit| hit.point)) {
             (Stop::Halted(0), _) => (GOOD, stop.to_string()),
             (Stop::Fault(_), _) => (BAD, stop.to_string()),
             (Stop::Interrupted, _) => (NOTICE, "interrupted".to_owned()),
@@ -71,7 +71,7 @@ impl View<'_> {
                 let places: Vec<_> = addresses.iter().map(|&address| self.place(address)).collect();
                 format!("breakpoint {number} at {}", places.join("; "))
             }
-            StopPoint::Memory(cells) => {
+            StopPoint::Memory(cells, _) => {
                 format!("watchpoint {number}: {}", changes::contents(self.guest, cells.clone()))
             }
             StopPoint::Register(name) => format!("watchpoint {number}: {name}={}", self.guest.register(name)?),

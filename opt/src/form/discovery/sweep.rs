@@ -68,7 +68,7 @@ impl Sweep {
     }
 
     fn read(&mut self, pc: u64, decoder: Decoder<'_>, stretch: &mut Stretch) {
-        let Lifted { block, cells, link } = (decoder.lift)(pc);
+        let Lifted { block, cells, link, .. } = (decoder.lift)(pc);
         self.cells.extend(cells.iter().map(|&(cell, _)| cell));
         let ranges = RangeAnalysis::of_block(&block.insts, std::mem::take(&mut stretch.regs));
         stretch.regs = ranges.registers(&block.insts);
