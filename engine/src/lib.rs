@@ -11,6 +11,7 @@ mod dispatch;
 mod executor;
 pub mod fallback;
 mod feedback;
+mod fork;
 pub mod guest;
 pub mod lanes;
 mod module;

@@ -13,8 +13,8 @@ use super::{CacheContents, CodeCache};
 use crate::compiled_region::CompiledRegion;
 use crate::fallback;
 use crate::feedback::Feedback;
+use crate::fork::{Delay, lock};
 use crate::schedule::BACKGROUND;
-use crate::sync::lock;
 use crate::translate::{Translation, Translator};
 use crate::work::{self, CompileOn};
 
@@ -40,9 +40,11 @@ impl CodeCache {
     fn spawn_round(self: &Arc<Self>, profile: Arc<EdgeProfile>, state: &State) -> std::io::Result<()> {
         let cache = Arc::clone(self);
         let copy = copy_code(state, &profile);
+        let delay = Delay::new();
         std::thread::Builder::new().name("compiler".into()).stack_size(COMPILER_STACK).spawn(move || {
             let _turn = lock(&BACKGROUND);
             cache.finish_round(&profile, &copy.code(), CompileOn::Background);
+            drop(delay);
         })?;
         Ok(())
     }

@@ -17,11 +17,11 @@ use crate::compiled_region::CompiledRegion;
 use crate::dispatch::{DispatchTable, News};
 use crate::fallback;
 use crate::feedback::{DeoptEvent, Feedback};
+use crate::fork::{Delay, lock};
 use crate::module::Module;
 use crate::options::Options;
 use crate::schedule::Schedule;
 use crate::stats::Stats;
-use crate::sync::lock;
 use crate::work::{self, CompileOn};
 
 /// What a guest has seen since it last reported.
@@ -187,6 +187,7 @@ impl CodeCache {
             && let Some(thread) = shared.begin_round(&self.options)
         {
             let profile = shared.feedback.profile.clone();
+            let _delay = Delay::new();
             drop(shared);
             self.run_round(profile, state, thread);
         }

@@ -3,7 +3,7 @@
 use davit_opt::form::{EdgeProfile, Partition, Site};
 
 use super::CodeCache;
-use crate::sync::lock;
+use crate::fork::{Delay, lock};
 use crate::translate::Translation;
 
 /// A sample is untypical if training makes one in so many of its steps a surprise.
@@ -57,6 +57,7 @@ impl CodeCache {
     /// Starts the profile afresh, unless it has been already, if so many steps of `doubt` are enough. Gives whether
     /// they are, and nothing is being compiled.
     pub(crate) fn forget_training(&self, doubt: u64) -> bool {
+        let _delay = Delay::new();
         let Ok(mut partition) = self.partition.try_lock() else { return false };
         let shared = &mut *lock(&self.shared);
         let Some(training) = &mut shared.training else { return false };
