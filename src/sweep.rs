@@ -1,6 +1,7 @@
 //! Running programs on many inputs.
 
-use std::io::Write;
+use std::collections::TryReserveError;
+use std::io::{self, Write};
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -143,18 +144,31 @@ impl Sweep {
         Sweep { interrupt: flag, ..self }
     }
 
-    /// Runs it, and gives all its rows in memory.
+    /// Runs it, and gives all its rows in memory. If they do not fit, that is an error of the kind `Io`.
     pub fn table(&self) -> Result<Table, Error> {
         let plan = self.plan()?;
-        let empty = |name| Column { name, values: Values::Numbers(Vec::new()) };
-        let mut columns: Vec<_> = plan.header().into_iter().map(empty).collect();
+        let header = plan.header();
+        let width = header.len();
+        let has_all_runs = self.conditions.is_empty() && self.count_by.is_empty() && !self.compares;
+        let rows = if has_all_runs { usize::try_from(plan.runs()).unwrap_or(usize::MAX) } else { 0 };
+        // A system may grant each column alone, and end the process when they are filled.
+        let all = Vec::<i64>::new().try_reserve_exact(rows.saturating_mul(width));
+        std::hint::black_box(all).map_err(too_large)?;
+
+        let mut columns = Vec::new();
+        for name in header {
+            let mut numbers = Vec::new();
+            numbers.try_reserve_exact(rows).map_err(too_large)?;
+            columns.push(Column { name, values: Values::Numbers(numbers) });
+        }
+        let mut shortage = None;
         let mut take = |values: &mut Vec<Value>| {
-            for (value, column) in values.drain(..).zip((0..columns.len()).cycle()) {
-                columns[column].values.push(value);
-            }
-            Ok(())
+            let mut indexed = columns.iter_mut().enumerate();
+            let taken = indexed.try_for_each(|(at, it)| it.values.extend(values.iter_mut().skip(at).step_by(width)));
+            shortage = taken.err();
+            if shortage.is_some() { Err(io::ErrorKind::OutOfMemory.into()) } else { Ok(()) }
         };
-        let summary = run(&plan, Destination::Values(&mut take))?;
+        let summary = run(&plan, Destination::Values(&mut take)).map_err(|error| shortage.map_or(error, too_large))?;
         Ok(Table { columns, summary })
     }
 
@@ -219,6 +233,10 @@ fn run(plan: &Plan, destination: Destination<'_>) -> Result<SweepSummary, Error>
     plan.run(destination, &mut |_| ()).map(|report| report.summary).map_err(refusal)
 }
 
+fn too_large(_: TryReserveError) -> Error {
+    Error::new(ErrorKind::Io, "the rows do not fit in memory; keep fewer with a condition, count them or draw a sample")
+}
+
 fn refusal(error: SweepError) -> Error {
     match error {
         SweepError::Program(error) => Error::of_job(error),
@@ -268,13 +286,25 @@ pub enum Values {
 }
 
 impl Values {
-    fn push(&mut self, value: Value) {
-        match (&mut *self, value) {
-            (Values::Numbers(numbers), Value::Integer(number)) => numbers.push(number),
-            (Values::Numbers(numbers), value) => {
-                *self = Values::Mixed(numbers.iter().copied().map(Value::Integer).chain([value]).collect());
+    fn extend<'a>(&mut self, cells: impl ExactSizeIterator<Item = &'a mut Value>) -> Result<(), TryReserveError> {
+        let mut cells = cells.peekable();
+        if let Values::Numbers(numbers) = self {
+            numbers.try_reserve(cells.len())?;
+            while let Some(&&mut Value::Integer(number)) = cells.peek() {
+                numbers.push(number);
+                cells.next();
             }
-            (Values::Mixed(values), value) => values.push(value),
+            if cells.peek().is_some() {
+                let mut values = Vec::new();
+                values.try_reserve_exact(numbers.capacity())?;
+                values.extend(numbers.iter().copied().map(Value::Integer));
+                *self = Values::Mixed(values);
+            }
         }
+        if let Values::Mixed(values) = self {
+            values.try_reserve(cells.len())?;
+            values.extend(cells.map(std::mem::take));
+        }
+        Ok(())
     }
 }

@@ -60,3 +60,19 @@ fn shards_are_written_resumed_and_merged() {
     assert_eq!([merged, whole], [b"regs.x,count\n1,4\n2,2\n4,2\n"; 2]);
     assert_eq!(davit::merge(&shards, Vec::new()).unwrap_err().kind(), ErrorKind::Results);
 }
+
+#[test]
+fn every_value_of_a_list_must_fit() {
+    let sum = Program::assemble("ADD A B\ndone:\nJMPI done\n").unwrap();
+    for wrong in [65_536, -40_000] {
+        let error = sum.sweep().over_values("A", [1, wrong, 2]).table().unwrap_err();
+        assert!(error.to_string().contains(&wrong.to_string()), "{error}");
+    }
+}
+
+#[test]
+fn a_table_that_cannot_fit_in_memory_is_refused() {
+    let sweep = Program::open(example("euclid")).unwrap().sweep().over("x=0..1e18");
+    let error = sweep.table().unwrap_err();
+    assert!(error.kind() == ErrorKind::Io && error.to_string().contains("do not fit in memory"), "{error}");
+}

@@ -1,7 +1,9 @@
 //! An axis as users write it: what varies, and over which values.
 
 use std::fmt;
+use std::hash::Hash;
 use std::str::FromStr;
+use std::sync::Arc;
 
 use crate::address::{Address, LabelTable};
 use crate::number;
@@ -54,17 +56,34 @@ pub(super) fn address_in(name: &str) -> Option<&str> {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Values {
     Range { first: i128, step: u64, last_index: u64 },
-    List(Vec<i128>),
+    List(List),
+}
+
+/// Values one by one. An array from the library's caller may have millions, so they are never copied or printed.
+#[derive(Clone, PartialEq, Eq)]
+pub(super) struct List(Arc<Vec<i128>>);
+
+/// A sweep's checksum is made from this.
+impl fmt::Debug for List {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut checksum = crc32fast::Hasher::new();
+        self.0.hash(&mut checksum);
+        write!(f, "{} values with the checksum {}", self.0.len(), checksum.finalize())
+    }
 }
 
 /// Gives the value of a label, or of a sum that has one.
 type Lookup<'a> = dyn FnMut(&str) -> Result<i64, String> + 'a;
 
 impl Values {
+    pub(super) fn list(values: Vec<i128>) -> Values {
+        Values::List(List(Arc::new(values)))
+    }
+
     pub(super) fn last_index(&self) -> u64 {
         match self {
             Values::Range { last_index, .. } => *last_index,
-            Values::List(list) => list.len() as u64 - 1,
+            Values::List(List(list)) => list.len() as u64 - 1,
         }
     }
 
@@ -72,7 +91,7 @@ impl Values {
     pub(super) fn at(&self, index: u64) -> i128 {
         match *self {
             Values::Range { first, step, .. } => first + i128::from(step * index),
-            Values::List(ref list) => list[index as usize],
+            Values::List(List(ref list)) => list[index as usize],
         }
     }
 
@@ -80,7 +99,10 @@ impl Values {
     pub(super) fn witnesses(&self) -> Vec<i128> {
         match self {
             &Values::Range { last_index, .. } => [0, last_index, last_index.min(1)].map(|at| self.at(at)).into(),
-            Values::List(list) => list.clone(),
+            Values::List(List(list)) => {
+                let least_aligned = list.iter().min_by_key(|value| value.trailing_zeros());
+                [list.iter().min(), list.iter().max(), least_aligned].into_iter().flatten().copied().collect()
+            }
         }
     }
 
@@ -112,7 +134,7 @@ impl Values {
         if ranges.iter().map(|range| u128::from(range.last_index()) + 1).sum::<u128>() > LONGEST_LIST {
             return Err(format!("a list has at most {LONGEST_LIST} values; one range has no such limit"));
         }
-        Ok(Values::List(ranges.iter().flat_map(|range| (0..=range.last_index()).map(|at| range.at(at))).collect()))
+        Ok(Values::list(ranges.iter().flat_map(|range| (0..=range.last_index()).map(|at| range.at(at))).collect()))
     }
 }
 
@@ -157,7 +179,7 @@ impl Axis {
         if values.is_empty() {
             return Err(format!("the axis `{name}` has no values"));
         }
-        Ok(Axis { target: Target::named(name), values: Some(Written::Numbers(Values::List(values))) })
+        Ok(Axis { target: Target::named(name), values: Some(Written::Numbers(Values::list(values))) })
     }
 
     pub(super) fn is_labelled(&self) -> bool {

@@ -70,7 +70,7 @@ mod tests {
 
     #[test]
     fn any_stretch_of_points_is_that_part_of_all() {
-        let axes = [vec![7, 3], vec![5], vec![1, 2, 4]].map(|list| (Target::Seed, Values::List(list)));
+        let axes = [vec![7, 3], vec![5], vec![1, 2, 4]].map(|list| (Target::Seed, Values::list(list)));
         for sample in [None, Some(6)] {
             let grid = Grid::new(axes.to_vec(), sample).unwrap();
             let points = |range| {

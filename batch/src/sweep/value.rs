@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::fmt;
 
+use crate::outcome::Status;
+
 /// One cell of a sweep's row.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -101,11 +103,23 @@ impl Value {
             FALSE | TRUE => Value::Flag(tag == TRUE),
             _ => {
                 let (_, shifted) = bytes.split_off(..=memchr::memchr(0, bytes)?)?.split_last()?;
+                if tag == TEXT
+                    && let Some(word) = usual_word(shifted)
+                {
+                    return Some(Value::word(word));
+                }
                 let text = String::from_utf8(shifted.iter().map(|byte| byte - 1).collect()).ok()?;
                 if tag == TEXT { Value::text(text) } else { Value::Json(text.into()) }
             }
         })
     }
+}
+
+/// Most text is a status or an empty output, which a table of many rows should not allocate each time.
+fn usual_word(shifted: &[u8]) -> Option<&'static str> {
+    let words = ["", Status::Halted.name(), Status::Limit.name(), Status::Fault.name()];
+    let is_it = |word: &&str| word.len() == shifted.len() && word.bytes().zip(shifted).all(|(own, &it)| own + 1 == it);
+    words.into_iter().find(is_it)
 }
 
 #[inline]
@@ -143,7 +157,7 @@ mod tests {
     fn packed_values_come_back_and_sort_as_they_do() {
         let numbers = [i64::MIN, -65537, -257, -256, -2, -1, 0, 1, 255, 256, 1 << 40, i64::MAX].map(Value::Integer);
         let others = [Value::Large(u64::MAX), Value::Flag(false), Value::Flag(true)];
-        let texts = ["", "\0", "a", "a\0", "ab", "é"].map(Value::word);
+        let texts = ["", "\0", "a", "a\0", "ab", "halted", "é"].map(Value::word);
         let values = [&[Value::Empty][..], &numbers, &others, &texts, &[Value::Json("[1]".into())]].concat();
         let pack = |value: &Value| {
             let mut bytes = Vec::new();
