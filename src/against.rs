@@ -1,5 +1,8 @@
 //! Testing an emulator of your own.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use davit_batch::job::{self, Job};
 use davit_batch::setup::machine_named;
 use davit_difftest::Verdict;
@@ -7,7 +10,7 @@ use davit_difftest::against::{Cases, Emulator, Feature, Report, Selection, Sessi
 use davit_frontend::Dialect;
 
 use crate::batch::Batch;
-use crate::error::Error;
+use crate::error::{Error, ErrorKind};
 
 /// Tests an [`Emulator`] on generated cases, as `davit fuzz --against` does.
 ///
@@ -37,6 +40,7 @@ pub struct Fuzz {
     seed: u64,
     cases: u64,
     selection: Selection,
+    interrupt: Arc<AtomicBool>,
 }
 
 impl Fuzz {
@@ -48,6 +52,7 @@ impl Fuzz {
             seed: 0,
             cases: 2000,
             selection: Selection::default(),
+            interrupt: Arc::default(),
         }
     }
 
@@ -78,13 +83,19 @@ impl Fuzz {
         self
     }
 
+    /// Ends the run soon after any thread sets `flag`, with a report of the cases so far.
+    pub fn interrupt(self, flag: Arc<AtomicBool>) -> Fuzz {
+        Fuzz { interrupt: flag, ..self }
+    }
+
     /// Runs the cases on this thread. What the emulator gets wrong is in the report, and is no [`Error`].
     pub fn run(&self, emulator: &mut (impl Emulator + ?Sized)) -> Result<Report, Error> {
         let machine = machine_named(&self.machine).map_err(Error::of_job)?;
         let cases = Cases::new(self.seed, Some(machine), self.dialect, self.selection.clone(), true);
         let (cases, mut session) = (cases.map_err(Error::setting)?, Session::of_emulator(emulator));
+        session.interrupt = Arc::clone(&self.interrupt);
         for number in 0..self.cases {
-            if session.has_given_up() {
+            if session.has_given_up() || self.interrupt.load(Ordering::Relaxed) {
                 break;
             }
             session.case(&cases, number);
@@ -114,6 +125,12 @@ impl Batch {
     pub fn check_against(&self, job: &Job, emulator: &mut (impl Emulator + ?Sized)) -> Result<Verdict, Error> {
         let (settings, mut job) = (self.settings()?, job.clone());
         job::fill_in(&mut job, &settings.defaults);
-        Ok(Session::of_emulator(emulator).job(&job, &settings.workspace))
+        let mut session = Session::of_emulator(emulator);
+        session.interrupt = settings.interrupt;
+        let verdict = session.job(&job, &settings.workspace);
+        if session.interrupt.load(Ordering::Relaxed) {
+            return Err(Error::new(ErrorKind::Interrupted, "the check was interrupted"));
+        }
+        Ok(verdict)
     }
 }

@@ -4,6 +4,7 @@ use std::io::{Read, Write};
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use davit_batch::batch::{self, Merge, Results, Shard, Summary};
 use davit_batch::job::{self, Job};
@@ -42,6 +43,7 @@ pub struct Batch {
     defaults: Job,
     folder: PathBuf,
     confinement: Option<PathBuf>,
+    interrupt: Arc<AtomicBool>,
 }
 
 impl Batch {
@@ -80,6 +82,12 @@ impl Batch {
         Batch { confinement: Some(folder.into()), ..self }
     }
 
+    /// Ends [`Batch::run`], [`Batch::resume`] and [`Batch::check_against`] with [`ErrorKind::Interrupted`] soon after
+    /// any thread sets `flag`.
+    pub fn interrupt(self, flag: Arc<AtomicBool>) -> Batch {
+        Batch { interrupt: flag, ..self }
+    }
+
     /// Runs the jobs in `jobs`, one on each line, and writes their results in the same order as soon as they are known.
     pub fn run(&self, jobs: impl Read + Send, results: impl Write + Send) -> Result<Summary, Error> {
         self.settings()?.run(jobs, Results::stream(results, self.shard)).map_err(Error::of_batch)
@@ -107,6 +115,7 @@ impl Batch {
             threads: self.threads,
             defaults: self.defaults.clone(),
             workspace: workspace.map_err(|error| Error::new(ErrorKind::Io, error))?,
+            interrupt: Arc::clone(&self.interrupt),
             ..batch::Batch::default()
         })
     }
@@ -133,9 +142,14 @@ pub struct Runner {
 impl Runner {
     /// Runs one job. Without `max_steps` it stops after 10^10 instructions.
     pub fn run(&mut self, job: &Job) -> Outcome {
+        self.run_while(job, || true)
+    }
+
+    /// The same, asking `go_on` every few milliseconds. If that says no, the job's status is `Interrupted`.
+    pub fn run_while(&mut self, job: &Job, go_on: impl FnMut() -> bool) -> Outcome {
         let mut job = job.clone();
         job::fill_in(&mut job, &self.defaults);
-        self.runner.run(job)
+        self.runner.run_while(job, go_on)
     }
 }
 

@@ -70,7 +70,12 @@ impl Error {
     }
 
     pub(crate) fn of_batch(error: BatchError) -> Error {
-        Error::new(if matches!(error, BatchError::Foreign(_)) { ErrorKind::Results } else { ErrorKind::Io }, error)
+        let kind = match error {
+            BatchError::Foreign(_) => ErrorKind::Results,
+            BatchError::Interrupted(_) => ErrorKind::Interrupted,
+            _ => ErrorKind::Io,
+        };
+        Error::new(kind, error)
     }
 
     pub(crate) fn of_merge(error: MergeError) -> Error {

@@ -99,10 +99,15 @@ impl Runner {
     }
 
     /// Runs one job, seeing its files as they are now.
-    pub fn run(&mut self, mut job: Job) -> Outcome {
+    pub fn run(&mut self, job: Job) -> Outcome {
+        self.run_while(job, || true)
+    }
+
+    /// The same, asking `go_on` now and then during a long one.
+    pub fn run_while(&mut self, mut job: Job, go_on: impl FnMut() -> bool) -> Outcome {
         let code = job.code.take();
         match self.start(&mut job, code.as_ref().map(Given::Decoded), self.programs.next_epoch(), || ()) {
-            Ok(started) => self.finish(started, &job, || true),
+            Ok(started) => self.finish(started, &job, go_on),
             Err(message) => report::failure(&job, message),
         }
     }

@@ -154,7 +154,8 @@ impl<'a> Session<'a> {
         }
         let last_right = comparison.failure.as_ref().map_or(case.len, |it| it.limit.min(case.len).saturating_sub(1));
         verdict.every_step = Some(comparison.every_step()).filter(|&step| step < last_right);
-        verdict.compared = Some(self.machines[case.machine().name()].compared(&names));
+        // A case that was interrupted has no tally.
+        verdict.compared = self.machines.get(case.machine().name()).map(|tally| tally.compared(&names));
         verdict
     }
 
