@@ -177,8 +177,9 @@ impl Cond {
     }
 
     /// Whether it holds when the first operand is less than, equal to, and greater than the second.
+    #[inline]
     pub fn outcomes(self) -> [bool; 3] {
-        [LESS, EQUAL, GREATER].map(|outcome| self.outcomes & outcome != 0)
+        [self.outcomes & LESS != 0, self.outcomes & EQUAL != 0, self.outcomes & GREATER != 0]
     }
 
     /// The comparison that holds when this one does not.

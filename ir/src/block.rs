@@ -90,8 +90,9 @@ impl Block {
     }
 
     /// The blocks that it can go to, once for each edge.
+    #[inline]
     pub fn successors(&self) -> impl Iterator<Item = BlockId> {
-        self.edges().filter_map(Edge::block)
+        Successors { insts: self.insts.iter(), end: &self.end, taken: 0 }
     }
 
     /// The addresses of its guest instructions.
@@ -142,6 +143,33 @@ impl Block {
                 }
             }
             Terminator::Jump(_) | Terminator::Halt(_) => {}
+        }
+    }
+}
+
+/// What [`Block::successors`] gives. Every pass walks the graph several times, and a chain of adapters is much slower.
+struct Successors<'a> {
+    insts: std::slice::Iter<'a, Inst>,
+    end: &'a Terminator,
+    /// How many of the terminator's edges have been given.
+    taken: usize,
+}
+
+impl Iterator for Successors<'_> {
+    type Item = BlockId;
+
+    #[inline]
+    fn next(&mut self) -> Option<BlockId> {
+        for inst in &mut self.insts {
+            if let Op::Branch(_, Edge::Block(to), _) = inst.op {
+                return Some(to);
+            }
+        }
+        self.taken += 1;
+        match self.end {
+            Terminator::Jump(edge) => edge.block().filter(|_| self.taken == 1),
+            Terminator::Switch(_, cases) => cases.get(self.taken - 1).map(|&(_, to)| to),
+            Terminator::Halt(_) => None,
         }
     }
 }
@@ -204,6 +232,7 @@ pub trait Insts {
 }
 
 impl Insts for [Inst] {
+    #[inline]
     fn inst(&self, value: Value) -> Inst {
         self[value.index()]
     }

@@ -1,5 +1,7 @@
 //! What a lifter writes one guest instruction with.
 
+use smallvec::SmallVec;
+
 use crate::{
     Address, BinOp, Block, BranchProfile, CellSet, Code, Cond, Edge, Fault, Inst, Insts, Layout, Lifted, Link, Op,
     Reason, Reg, SpaceId, Terminator, Ty, Value,
@@ -18,6 +20,7 @@ impl Operand for Value {
 }
 
 impl Operand for i64 {
+    #[inline]
     fn value(self, builder: &mut Builder<'_>, ty: Ty) -> Value {
         builder.constant(ty, self)
     }
@@ -41,9 +44,9 @@ pub struct Builder<'a> {
     code: &'a Code<'a>,
     volatile: &'a CellSet,
     pc: u64,
-    insts: Vec<Inst>,
-    effects: Vec<Inst>,
-    sets: Vec<(Reg, Value)>,
+    insts: SmallVec<[Inst; 32]>,
+    effects: SmallVec<[Inst; 4]>,
+    sets: SmallVec<[(Reg, Value); 8]>,
     cells: Vec<(u64, u64)>,
     incidental_loads: Vec<Value>,
     link: Link,
@@ -61,19 +64,18 @@ macro_rules! binary_methods {
 impl<'a> Builder<'a> {
     /// Begins the instruction at `pc`. The `volatile` cells of memory are read when it runs, not trusted to stay.
     pub fn new(layout: &'a Layout, code: &'a Code<'a>, volatile: &'a CellSet, pc: u64) -> Builder<'a> {
-        let mut insts = Vec::with_capacity(32);
+        let mut insts = SmallVec::new();
         insts.push(Inst { ty: Ty::I1, op: Op::Step(pc) });
-        let (sets, cells) = (Vec::with_capacity(8), Vec::with_capacity(8));
         Builder {
             layout,
             code,
             volatile,
             pc,
             insts,
-            effects: vec![],
-            sets,
-            cells,
-            incidental_loads: vec![],
+            effects: SmallVec::new(),
+            sets: SmallVec::new(),
+            cells: Vec::new(),
+            incidental_loads: Vec::new(),
             link: Link::None,
         }
     }
@@ -81,14 +83,15 @@ impl<'a> Builder<'a> {
     /// Ends the instruction.
     pub fn finish(mut self, next: Next) -> Lifted {
         if !matches!(next.end, Terminator::Jump(Edge::Deopt(_))) {
-            self.insts.append(&mut self.effects);
-            let sets = self.sets.iter().map(|&(reg, value)| (self.layout.register(reg).ty, Op::Set(reg, value)));
-            self.insts.extend(sets.map(|(ty, op)| Inst { ty, op }));
+            self.insts.extend_from_slice(&self.effects);
+            for &(reg, value) in &self.sets {
+                self.insts.push(Inst { ty: self.layout.register(reg).ty, op: Op::Set(reg, value) });
+            }
         }
         if let Some((cond, pc)) = next.branch {
             self.push(Ty::I1, Op::Branch(cond, Edge::Leave(pc), BranchProfile::default()));
         }
-        let block = Block::new(self.pc, self.insts, next.end);
+        let block = Block::new(self.pc, self.insts.to_vec(), next.end);
         Lifted { block, cells: self.cells, incidental_loads: self.incidental_loads, link: self.link }
     }
 
@@ -140,7 +143,13 @@ impl<'a> Builder<'a> {
 
     /// The low bits of `number`.
     pub fn constant(&mut self, ty: Ty, number: i64) -> Value {
-        self.push(ty, Op::Const(number as u64 & ty.mask()))
+        let number = number as u64 & ty.mask();
+        // Flags are often cleared together, and every operation here is one more for each pass to read.
+        let is_repeated = matches!(self.insts.last(), Some(&Inst { ty: last_ty, op: Op::Const(last) }) if (last_ty, last) == (ty, number));
+        if !is_repeated {
+            self.insts.push(Inst { ty, op: Op::Const(number) });
+        }
+        Value(self.insts.len() as u32 - 1)
     }
 
     /// A register.
@@ -154,7 +163,9 @@ impl<'a> Builder<'a> {
     /// Writes a register.
     pub fn set(&mut self, reg: Reg, value: impl Operand) {
         let value = value.value(self, self.layout.register(reg).ty);
-        self.sets.retain(|&(set, _)| set != reg);
+        if let Some(earlier) = self.sets.iter().position(|&(set, _)| set == reg) {
+            self.sets.remove(earlier);
+        }
         self.sets.push((reg, value));
     }
 
@@ -220,6 +231,9 @@ impl<'a> Builder<'a> {
 
     /// The value twice as wide that has these halves.
     pub fn join_bytes(&mut self, high: Value, low: Value) -> Value {
+        if let (Some(high), Some(low)) = (self.known(high), self.known(low)) {
+            return self.constant(Ty::I16, (high << 8 | low) as i64);
+        }
         let high = self.resize(Ty::I16, high);
         let low = self.resize(Ty::I16, low);
         let high = self.shl(high, 8);

@@ -147,6 +147,7 @@ impl Edge {
 
 impl Op {
     /// The same operation on other operands.
+    #[inline(always)]
     pub fn map(self, mut f: impl FnMut(Value) -> Value) -> Op {
         let mut at = |address: Address| Address { index: f(address.index), ..address };
         match self {
@@ -172,6 +173,7 @@ impl Op {
     }
 
     /// Calls `f` with each operand.
+    #[inline(always)]
     pub fn for_each_operand(self, mut f: impl FnMut(Value)) {
         self.map(|value| {
             f(value);
@@ -180,17 +182,20 @@ impl Op {
     }
 
     /// Whether its result depends on its operands alone, so that it can be computed anywhere after them.
+    #[inline]
     pub fn is_pure(self) -> bool {
         use Op::*;
         matches!(self, Const(_) | Binary(..) | Compare(..) | Overflows(..) | Resize(_) | SignExtend(_) | Select(..))
     }
 
     /// Whether it gives a value. Such an operation has no effect.
+    #[inline]
     pub fn has_result(self) -> bool {
         self.is_pure() || matches!(self, Op::Get(_) | Op::Steps | Op::Load(_))
     }
 
     /// Whether control can leave the block here. Native code deoptimises at a print if its buffer is full.
+    #[inline]
     pub fn may_leave(self) -> bool {
         matches!(self, Op::Branch(..) | Op::Watch(..) | Op::Print(_))
     }

@@ -30,11 +30,12 @@ impl RegSet {
     }
 
     /// The registers, in order.
-    pub fn iter(mut self) -> impl Iterator<Item = Reg> {
-        std::iter::from_fn(move || {
-            let reg = (self.0 != 0).then(|| Reg(self.0.trailing_zeros() as u8))?;
+    #[inline]
+    pub fn iter(mut self) -> impl ExactSizeIterator<Item = Reg> {
+        (0..self.0.count_ones()).map(move |_| {
+            let reg = Reg(self.0.trailing_zeros() as u8);
             self.remove(reg);
-            Some(reg)
+            reg
         })
     }
 }

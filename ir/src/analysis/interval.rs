@@ -100,7 +100,7 @@ impl Interval {
     /// The greatest unsigned number.
     #[inline]
     pub fn max(self) -> u64 {
-        self.bounds(false).1 as u64
+        self.start.saturating_add(self.span).min(self.ty.mask())
     }
 
     /// Whether the top bit is always 0.
@@ -127,10 +127,14 @@ impl Interval {
 
     /// The join: an interval that holds the numbers of both.
     pub fn union(self, other: Interval) -> Interval {
-        let [unsigned, signed] = [false, true].map(|signed| {
+        if self == other {
+            return self;
+        }
+        let hull = |signed| {
             let ((a, b), (c, d)) = (self.bounds(signed), other.bounds(signed));
             Interval::between(self.ty, a.min(c), b.max(d))
-        });
+        };
+        let (unsigned, signed) = (hull(false), hull(true));
         (if unsigned.span <= signed.span { unsigned } else { signed }).aligned(self.zeros.min(other.zeros))
     }
 
@@ -179,18 +183,34 @@ impl Interval {
     }
 
     /// The transfer function of `op`: an interval that holds its every result on numbers from `a` and `b`.
+    #[inline]
     pub fn binary(op: BinOp, a: Interval, b: Interval) -> Interval {
+        match op {
+            BinOp::Add => a.moved(b.start, b),
+            // Subtracting adds the negated interval, which begins at minus its last number.
+            BinOp::Sub => a.moved(b.start.wrapping_add(b.span).wrapping_neg(), b),
+            _ => Interval::other_binary(op, a, b),
+        }
+    }
+
+    /// Its sums with the numbers of an interval that is like `other` but begins at `start`.
+    #[inline]
+    fn moved(self, start: u64, other: Interval) -> Interval {
+        let (ty, zeros) = (self.ty, self.zeros.min(other.zeros));
+        match self.span.checked_add(other.span) {
+            Some(span) if span < ty.mask() => {
+                Interval { ty, start: self.start.wrapping_add(start) & ty.mask(), span, zeros }
+            }
+            _ => Interval { zeros, ..Interval::any(ty) },
+        }
+    }
+
+    fn other_binary(op: BinOp, a: Interval, b: Interval) -> Interval {
         let ty = a.ty;
         let between = |low, high| Interval::between(ty, low, high);
         let ((a_min, a_max), (b_min, b_max)) = (a.bounds(false), b.bounds(false));
         let count = b.constant().map(|count| count & u64::from(ty.bits() - 1));
         match (op, count) {
-            (BinOp::Add | BinOp::Sub, _) => {
-                // Subtracting adds the negated interval, which begins at minus its last number.
-                let added = if op == BinOp::Add { b.start } else { b.start.wrapping_add(b.span).wrapping_neg() };
-                let low = i128::from(a.start) + i128::from(added);
-                between(low, low + i128::from(a.span) + i128::from(b.span)).aligned(a.zeros.min(b.zeros))
-            }
             (BinOp::Mul, _) => {
                 let (low, high) = Interval::exact_bounds(op, a, b);
                 between(low, high).aligned(a.zeros + b.zeros)
@@ -233,9 +253,13 @@ impl Interval {
     pub fn compare(cond: Cond, a: Interval, b: Interval) -> Option<bool> {
         let ((a_min, a_max), (b_min, b_max)) = (a.bounds(cond.is_signed()), b.bounds(cond.is_signed()));
         let may_equal = Interval::binary(BinOp::Sub, a, b).contains(0) && b.constant().is_none_or(|b| a.contains(b));
-        // Whether `a` can be less than, equal to and greater than `b`.
-        let possible = [a_min < b_max, may_equal, a_max > b_min];
-        let can = |truth| possible.iter().zip(cond.outcomes()).any(|(&possible, holds)| possible && holds == truth);
+        let (may_be_less, may_be_greater) = (a_min < b_max, a_max > b_min);
+        let [if_less, if_equal, if_greater] = cond.outcomes();
+        let can = |truth| {
+            (may_be_less && if_less == truth)
+                || (may_equal && if_equal == truth)
+                || (may_be_greater && if_greater == truth)
+        };
         (can(true) != can(false)).then(|| can(true))
     }
 

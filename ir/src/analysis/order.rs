@@ -39,8 +39,12 @@ impl Region {
     /// Drops the blocks that cannot be reached, and puts the others in reverse postorder.
     pub fn sort(&mut self) {
         let order = reverse_postorder(self);
+        if order.iter().map(|id| id.index()).eq(0..self.blocks.len()) {
+            return;
+        }
         let mut new_ids = vec![BlockId(0); self.blocks.len()];
-        let mut old: Vec<Option<Block>> = self.blocks.drain(..).map(Some).collect();
+        let old = std::mem::replace(&mut self.blocks, Vec::with_capacity(order.len()));
+        let mut old: Vec<Option<Block>> = old.into_iter().map(Some).collect();
         for id in order {
             new_ids[id.index()] = BlockId(self.blocks.len() as u32);
             self.blocks.extend(old[id.index()].take());

@@ -15,7 +15,9 @@
 //! analysis relies on the registers lying in the ranges that the block is said to begin with. Finding those across
 //! blocks, with an optimistic start, widening at loop heads and narrowing by the loops' tests, is the `bounds` pass.
 
-use crate::{BinOp, Block, Edge, Inst, Insts, Interval, Layout, MAX_REGISTERS, Op, RegSet, RegisterRanges, Ty, Value};
+use crate::{
+    BinOp, Block, Edge, Inst, Insts, Interval, Layout, MAX_REGISTERS, Op, Reg, RegSet, RegisterRanges, Ty, Value,
+};
 
 /// How far back through its operands an interval is worked out again.
 const REVISION_DEPTH: u32 = 2;
@@ -74,16 +76,26 @@ impl RangeAnalysis {
     /// Takes in the block's next operation.
     #[inline]
     pub fn read(&mut self, inst: Inst) {
-        let (reg, value, range) = match inst.op {
-            Op::Get(reg) => (reg, Value(self.values.len() as u32), self.at_start.get(reg)),
-            Op::Set(reg, value) => (reg, value, None),
-            Op::Const(number) => return self.push(Interval::exactly(inst.ty, number)),
-            op if op.is_pure() => return self.push(self.result(inst)),
-            _ => return self.push(Interval::any(inst.ty)),
+        let range = match inst.op {
+            Op::Get(reg) => {
+                self.hold(reg, Value(self.values.len() as u32));
+                self.at_start.get(reg).unwrap_or(Interval::any(inst.ty))
+            }
+            Op::Set(reg, value) => {
+                self.hold(reg, value);
+                Interval::any(inst.ty)
+            }
+            Op::Const(number) => Interval::exactly(inst.ty, number),
+            op if op.is_pure() => self.result(inst),
+            _ => Interval::any(inst.ty),
         };
+        self.push(range);
+    }
+
+    #[inline]
+    fn hold(&mut self, reg: Reg, value: Value) {
         self.held[reg.index()] = value;
         self.is_held.insert(reg);
-        self.push(range.unwrap_or(Interval::any(inst.ty)));
     }
 
     /// What the registers hold after the operations [read](RangeAnalysis::read) so far.
@@ -113,32 +125,43 @@ impl RangeAnalysis {
         if depth == 0 || !inst.op.is_pure() || range.constant().is_some() {
             return range;
         }
-        let mut operands = [(value, range); 3];
-        let mut slots = operands.iter_mut();
-        inst.op.for_each_operand(|operand| {
-            *slots.next().expect("there are at most three") = (operand, self.revise(insts, operand, depth - 1))
-        });
-        let of = |operand| operands.iter().find(|&&(other, _)| other == operand).map_or(range, |&(_, range)| range);
-        range.intersection(RangeAnalysis::transfer(inst, of))
+        range.intersection(RangeAnalysis::transfer(inst, |operand| self.revise(insts, operand, depth - 1)))
     }
 
-    /// The transfer function: the interval of a result, given those of the operands.
+    /// The transfer function: the interval of a result, given those of the operands. It asks once for each.
+    #[inline]
     fn transfer(Inst { ty, op }: Inst, of: impl Fn(Value) -> Interval) -> Interval {
-        if let Some(number) = op.evaluate(ty, |value| Some((of(value).constant()?, of(value).ty()))) {
-            return Interval::exactly(ty, number);
-        }
         let truth = |known: Option<bool>| known.map_or(Interval::any(ty), |truth| Interval::exactly(ty, truth.into()));
+        let constants = |a: Interval, b: Interval| a.constant().zip(b.constant());
         match op {
-            Op::Binary(op, a, b) => Interval::binary(op, of(a), of(b)),
-            Op::Compare(cond, a, b) => truth(Interval::compare(cond, of(a), of(b))),
+            Op::Const(number) => Interval::exactly(ty, number),
+            Op::Binary(op, a, b) => {
+                let (a, b) = (of(a), of(b));
+                match constants(a, b) {
+                    Some((a, b)) => Interval::exactly(ty, op.apply(ty, a, b)),
+                    None => Interval::binary(op, a, b),
+                }
+            }
+            Op::Compare(cond, a, b) => {
+                let (a, b) = (of(a), of(b));
+                truth(
+                    constants(a, b)
+                        .map_or_else(|| Interval::compare(cond, a, b), |(x, y)| Some(cond.holds(a.ty(), x, y))),
+                )
+            }
             Op::Overflows(op, a, b) => {
-                let (low, high) = Interval::exact_bounds(op, of(a), of(b));
-                let (least, greatest) = Interval::any(of(a).ty()).bounds(true);
-                truth((least <= low && high <= greatest).then_some(false))
+                let (a, b) = (of(a), of(b));
+                let (low, high) = Interval::exact_bounds(op, a, b);
+                let (least, greatest) = Interval::any(a.ty()).bounds(true);
+                let fits = least <= low && high <= greatest;
+                truth((fits || constants(a, b).is_some()).then_some(!fits))
             }
             Op::Resize(value) | Op::SignExtend(value) => {
-                let (low, high) = of(value).bounds(matches!(op, Op::SignExtend(_)));
-                Interval::between(ty, low, high).aligned(of(value).zeros())
+                let value = of(value);
+                match value.bounds(matches!(op, Op::SignExtend(_))) {
+                    (low, high) if low == high => Interval::exactly(ty, low as u64 & ty.mask()),
+                    (low, high) => Interval::between(ty, low, high).aligned(value.zeros()),
+                }
             }
             Op::Select(cond, a, b) => match of(cond).constant() {
                 Some(truth) => of(if truth == 1 { a } else { b }),
@@ -159,9 +182,11 @@ impl RangeAnalysis {
         self.narrow(insts, cond, Interval::exactly(Ty::I1, truth.into()), NARROWING_DEPTH);
         // A flag is often the opposite of the condition that tests it.
         let Op::Compare(holds, a, b) = insts.op(cond) else { return };
-        let inverse = Op::Compare(holds.inverse(), a, b);
-        let mut latest = (0..self.values.len()).rev().take(INVERSE_DISTANCE);
-        if let Some(index) = latest.find(|&index| insts[index].op == inverse) {
+        let inverse = (holds.inverse(), a, b);
+        let mut latest = (a.max(b).index()..self.values.len()).rev().take(INVERSE_DISTANCE);
+        if let Some(index) =
+            latest.find(|&index| matches!(insts[index].op, Op::Compare(c, x, y) if (c, x, y) == inverse))
+        {
             self.values[index] = Interval::exactly(Ty::I1, (!truth).into());
         }
     }

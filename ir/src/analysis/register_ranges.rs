@@ -13,6 +13,7 @@ impl RegisterRanges {
     }
 
     /// The interval of one register, if it is bounded.
+    #[inline]
     pub fn get(&self, reg: Reg) -> Option<Interval> {
         self.iter().find(|&(other, _)| other == reg).map(|(_, range)| range)
     }
@@ -47,11 +48,13 @@ impl RegisterRanges {
 
 impl FromIterator<(Reg, Interval)> for RegisterRanges {
     fn from_iter<I: IntoIterator<Item = (Reg, Interval)>>(ranges: I) -> RegisterRanges {
-        RegisterRanges(
-            ranges
-                .into_iter()
-                .filter(|&(_, range)| !range.spans(Interval::any(range.ty())) || range.zeros() > 0)
-                .collect(),
-        )
+        let ranges = ranges.into_iter();
+        let most = ranges.size_hint().1.unwrap_or(MAX_REGISTERS);
+        let mut bounded = Vec::new();
+        ranges.filter(|&(_, range)| !range.spans(Interval::any(range.ty())) || range.zeros() > 0).for_each(|range| {
+            bounded.reserve(most.saturating_sub(bounded.len()));
+            bounded.push(range);
+        });
+        RegisterRanges(bounded)
     }
 }

@@ -1,9 +1,10 @@
 //! Computes values when they are first needed.
 
 use cranelift_codegen::ir::{self as clif, InstBuilder, types};
+use cranelift_codegen::packed_option::PackedOption;
 use davit_ir::{BinOp, Cond, Inst, Insts, Op, Ty, Value};
 
-use super::lowerer::{BlockLowerer, RegValue, Width};
+use super::lowerer::{BlockLowerer, Form, RegValue};
 use crate::scalar::{Scalar, clif_type, condition_code};
 
 impl BlockLowerer<'_, '_> {
@@ -17,7 +18,7 @@ impl BlockLowerer<'_, '_> {
                 let wide = self.wide(value);
                 self.convert(wide, clif_type(inst.ty), false)
             }
-            None => self.once(value, Width::Plain, |this| this.compute(inst)),
+            None => self.once(value, Form::Plain, |this| this.compute(inst)),
         }
     }
 
@@ -26,7 +27,7 @@ impl BlockLowerer<'_, '_> {
         if let Some(number) = self.ranges.of(value).constant() {
             return self.f.number(Ty::I64, number);
         }
-        self.once(value, Width::Wide, |this| match this.insts.op(value) {
+        self.once(value, Form::Wide, |this| match this.insts.op(value) {
             Op::Resize(source) if this.is_computed_wide[value.index()] => this.wide(source),
             Op::Load(address) if this.is_computed_wide[value.index()] => this.load(this.insts.ty(value), address, true),
             Op::Binary(op, a, b) if this.is_computed_wide[value.index()] => {
@@ -76,11 +77,16 @@ impl BlockLowerer<'_, '_> {
         })
     }
 
-    fn once(&mut self, value: Value, width: Width, compute: impl FnOnce(&mut Self) -> clif::Value) -> clif::Value {
-        self.computed[value.index()][width as usize].unwrap_or_else(|| {
+    pub(super) fn once(
+        &mut self,
+        value: Value,
+        form: Form,
+        compute: impl FnOnce(&mut Self) -> clif::Value,
+    ) -> clif::Value {
+        self.computed[value.index()][form as usize].expand().unwrap_or_else(|| {
             let result = compute(self);
-            self.computed[value.index()][width as usize] = Some(result);
-            self.undo_log.push((value, width));
+            self.computed[value.index()][form as usize] = result.into();
+            self.undo_log.push((value, form));
             result
         })
     }
@@ -109,7 +115,7 @@ impl BlockLowerer<'_, '_> {
     /// A comparison of `base + offset` with a number as one of `base`, if that spares computing the sum.
     fn without_offset(&self, cond: Cond, sum: Value, limit: Value) -> Option<(Cond, Value, u64)> {
         let (base, passing) = self.insts.passing_interval(cond, sum, limit)?;
-        if base == sum || self.computed[sum.index()] != [None; 2] {
+        if base == sum || self.computed[sum.index()].iter().any(PackedOption::is_some) {
             return None;
         }
         let (cond, number) = passing.as_comparison(self.ranges.of(base))?;

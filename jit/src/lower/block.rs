@@ -10,7 +10,7 @@ use davit_ir::{
 };
 
 use super::demand::{self, Demand};
-use super::lowerer::{BlockHeader, BlockLowerer, IN_STATE, Lowerer, RegValue, Width, location};
+use super::lowerer::{BlockHeader, BlockLowerer, Form, IN_STATE, Lowerer, RegValue, location};
 use crate::exits::ExitKind;
 
 pub(super) fn lower(f: &mut Lowerer<'_>, id: BlockId, block: &Block) {
@@ -38,7 +38,7 @@ pub(super) fn lower(f: &mut Lowerer<'_>, id: BlockId, block: &Block) {
         id,
         insts: &block.insts,
         ranges: RangeAnalysis::starting_with(bounds),
-        computed: vec![[None; 2]; block.insts.len()],
+        computed: vec![[None.into(); _]; block.insts.len()],
         is_computed_wide: Vec::with_capacity(block.insts.len()),
         undo_log: Vec::new(),
         regs,
@@ -111,8 +111,8 @@ impl BlockLowerer<'_, '_> {
     }
 
     fn define(&mut self, result: Value, value: cranelift_codegen::ir::Value) {
-        let width = if self.is_computed_wide[result.index()] { Width::Wide } else { Width::Plain };
-        self.computed[result.index()][width as usize] = Some(value);
+        let form = if self.is_computed_wide[result.index()] { Form::Wide } else { Form::Plain };
+        self.computed[result.index()][form as usize] = value.into();
     }
 
     /// A value that the next block wants in its slot is written back at once, which frees a host register and shortens

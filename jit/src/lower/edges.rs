@@ -44,8 +44,8 @@ impl BlockLowerer<'_, '_> {
         self.f.b.set_srcloc(location(self.pc, false));
         self.in_state = in_state;
         self.cells = cells;
-        for (value, width) in self.undo_log.drain(undo_len..) {
-            self.computed[value.index()][width as usize] = None;
+        for (value, form) in self.undo_log.drain(undo_len..) {
+            self.computed[value.index()][form as usize] = None.into();
         }
     }
 

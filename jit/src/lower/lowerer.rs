@@ -3,6 +3,7 @@
 use std::mem::offset_of;
 
 use cranelift_codegen::ir::{self as clif, InstBuilder, MemFlagsData, SourceLoc, types};
+use cranelift_codegen::packed_option::PackedOption;
 use cranelift_frontend::FunctionBuilder;
 use davit_ir::analysis::liveness::Liveness;
 use davit_ir::{
@@ -111,13 +112,28 @@ pub(super) enum RegValue {
     Set(Value),
 }
 
-/// The widths at which a value is used.
+/// The forms in which a value is used.
 #[derive(Clone, Copy)]
-pub(super) enum Width {
+pub(super) enum Form {
     /// In its own type.
     Plain,
     /// Zero-extended to 64 bits.
     Wide,
+    /// Added to the address of the state.
+    ByteAddress,
+    /// The same, once multiplied by the width of a cell of 2, 4 or 8 bytes.
+    Address16,
+    Address32,
+    Address64,
+}
+
+impl Form {
+    pub const COUNT: usize = Form::Address64 as usize + 1;
+
+    /// That of an index into cells of so many bytes.
+    pub fn scaled(width: usize) -> Form {
+        [Form::ByteAddress, Form::Address16, Form::Address32, Form::Address64][width.ilog2() as usize]
+    }
 }
 
 /// Neighbouring cells of memory that a check of the watch map has shown not to wrap round, so that one index reaches
@@ -135,11 +151,11 @@ pub(super) struct BlockLowerer<'l, 'a> {
     pub insts: &'l [Inst],
     pub ranges: RangeAnalysis,
     /// For each value, what has been computed of it on the way here.
-    pub computed: Vec<[Option<clif::Value>; 2]>,
+    pub computed: Vec<[PackedOption<clif::Value>; Form::COUNT]>,
     /// For each value, whether it is computed at 64 bits, of which the plain value is then a part.
     pub is_computed_wide: Vec<bool>,
     /// What to take out of `computed` again when a side edge is done.
-    pub undo_log: Vec<(Value, Width)>,
+    pub undo_log: Vec<(Value, Form)>,
     pub regs: [RegValue; MAX_REGISTERS],
     /// The registers whose slots are up to date.
     pub in_state: RegSet,

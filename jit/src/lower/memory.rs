@@ -1,10 +1,9 @@
 //! Loads, stores and the watch map. Every guest access is made here, and none can leave the guest's state.
 
-use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::{self as clif, InstBuilder};
+use cranelift_codegen::ir::{self as clif, InstBuilder, InstructionData, Opcode};
 use davit_ir::{Address, Insts, Layout, Space, Ty, Value};
 
-use super::lowerer::{BlockLowerer, CheckedSpan, IN_STATE, Lowerer};
+use super::lowerer::{BlockLowerer, CheckedSpan, Form, IN_STATE, Lowerer};
 use crate::exits::ExitKind;
 use crate::promotion::FixedCell;
 use crate::scalar::clif_type;
@@ -13,6 +12,21 @@ use crate::scalar::clif_type;
 const MAX_CHECKED_SPANS: usize = 8;
 
 impl Lowerer<'_> {
+    /// A value that goes from one big-endian cell to another is not swapped at all.
+    fn swap_bytes(&mut self, value: clif::Value) -> clif::Value {
+        let dfg = &self.b.func.dfg;
+        match dfg.value_def(value).inst().map(|inst| dfg.insts[inst]) {
+            Some(InstructionData::Unary { opcode: Opcode::Bswap, arg }) => arg,
+            _ => self.b.ins().bswap(value),
+        }
+    }
+
+    /// The address of the state plus `index` times `width`.
+    fn scaled(&mut self, index: clif::Value, width: usize) -> clif::Value {
+        let bytes = if width == 1 { index } else { self.b.ins().ishl_imm_u(index, i64::from(width.ilog2())) };
+        self.b.ins().iadd(self.state, bytes)
+    }
+
     pub(super) fn load_cell(&mut self, FixedCell { space: id, index, ty }: FixedCell) -> clif::Value {
         let space = self.layout.space(id);
         let offset = self.frame.spaces[id.index()].start + (index & space.index_mask()) as usize * space.cell.bytes();
@@ -77,7 +91,7 @@ impl BlockLowerer<'_, '_> {
             (true, Some(number)) => self.f.number(ty, number.swap_bytes() >> (64 - ty.bits())),
             (true, None) => {
                 let value = self.value(value);
-                self.f.b.ins().bswap(value)
+                self.f.swap_bytes(value)
             }
             (false, _) => self.value(value),
         };
@@ -97,8 +111,7 @@ impl BlockLowerer<'_, '_> {
             let mask = self.f.number(ty, bytes);
             marks = self.f.b.ins().band(marks, mask);
         }
-        let is_watched = self.f.b.ins().icmp_imm_u(IntCC::NotEqual, marks, 0);
-        self.side_edge(is_watched, true, |this| this.exit(ExitKind::Watch(cells), Some(index)));
+        self.side_edge(marks, true, |this| this.exit(ExitKind::Watch(cells), Some(index)));
         // The padding after memory is always watched, so these cells end before it.
         if memory.wraps && self.insts.ty(index).mask() == memory.index_mask() {
             self.checked_spans.drain(..(self.checked_spans.len() + 1).saturating_sub(MAX_CHECKED_SPANS));
@@ -141,16 +154,20 @@ impl BlockLowerer<'_, '_> {
         if let Some(index) = self.ranges.of(index).constant() {
             return (self.f.state, offset((index & mask) as i64));
         }
-        let (cell, cells) = match self.split(index, mask) {
-            Some((base, cells)) => (self.wide(base), cells),
-            None if self.ranges.revised(self.insts, index).max() <= mask => (self.wide(index), 0),
+        let (base, cells) = match self.split(index, mask) {
+            Some(split) => split,
+            None if self.ranges.revised(self.insts, index).max() <= mask => (index, 0),
             None => {
                 let index = self.wide(index);
-                (self.f.b.ins().band_imm_u(index, mask as i64), 0)
+                let cell = self.f.b.ins().band_imm_u(index, mask as i64);
+                return (self.f.scaled(cell, width), offset(0));
             }
         };
-        let bytes = if width == 1 { cell } else { self.f.b.ins().ishl_imm_u(cell, i64::from(width.ilog2())) };
-        (self.f.b.ins().iadd(self.f.state, bytes), offset(cells))
+        let address = self.once(base, Form::scaled(width), |this| {
+            let cell = this.wide(base);
+            this.f.scaled(cell, width)
+        });
+        (address, offset(cells))
     }
 
     /// `index` as a value plus a small constant, if their exact sum is sure to lie between 0 and `max`.

@@ -117,7 +117,7 @@ impl RegionPlan {
         let mut plan = planner.plan;
         plan.region.sort();
         plan.region.enter_loops();
-        plan.cells.sort_unstable();
+        plan.cells.sort_unstable_by_key(|&(cell, _)| cell);
         plan.cells.dedup();
         plan
     }

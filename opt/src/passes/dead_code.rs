@@ -19,22 +19,29 @@ use davit_ir::{Block, Inst, Layout, Op, RegSet, Region, Value};
 use super::context::Context;
 
 pub(super) fn run(region: &mut Region, cx: &Context<'_>) {
+    let (mut live, mut renamed) = (Vec::new(), Vec::new());
     for block in &mut region.blocks {
-        let live = find_live(block, cx.watched.is_some());
-        let mut renamed = vec![Value(0); block.insts.len()];
-        let mut kept = Vec::with_capacity(block.insts.len());
-        for (index, inst) in block.insts.iter().enumerate().filter(|&(index, _)| live[index]) {
-            renamed[index] = Value(kept.len() as u32);
-            kept.push(Inst { ty: inst.ty, op: inst.op.map(|value| renamed[value.index()]) });
+        find_live(block, cx.watched.is_some(), &mut live);
+        let Some(first_dead) = live.iter().position(|is_live| !is_live) else { continue };
+        renamed.clear();
+        renamed.extend((0..block.insts.len() as u32).map(Value));
+        let mut kept = first_dead;
+        for index in (first_dead..block.insts.len()).filter(|&index| live[index]) {
+            let Inst { ty, op } = block.insts[index];
+            block.insts[kept] = Inst { ty, op: op.map(|value| renamed[value.index()]) };
+            renamed[index] = Value(kept as u32);
+            kept += 1;
         }
         block.end = block.end.map(|value| renamed[value.index()]);
-        block.insts = kept;
+        block.insts.truncate(kept);
+        block.insts.shrink_to_fit();
     }
 }
 
-/// For each operation, whether it must stay.
-fn find_live(block: &Block, has_write_barriers: bool) -> Vec<bool> {
-    let mut live = vec![false; block.insts.len()];
+/// Fills `live` with whether each operation must stay.
+fn find_live(block: &Block, has_write_barriers: bool, live: &mut Vec<bool>) {
+    live.clear();
+    live.resize(block.insts.len(), false);
     if let Some(value) = block.end.operand() {
         live[value.index()] = true;
     }
@@ -59,5 +66,4 @@ fn find_live(block: &Block, has_write_barriers: bool) -> Vec<bool> {
             inst.op.for_each_operand(|value| live[value.index()] = true);
         }
     }
-    live
 }

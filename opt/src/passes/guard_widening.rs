@@ -93,16 +93,16 @@ fn find_wide_guards(insts: &[Inst]) -> Vec<WideGuard> {
 fn insert(block: &Block, guards: &[WideGuard], cx: &Context<'_>) -> Result<Block, Edge> {
     let mut guards = guards.iter().peekable();
     let mut folder = Folder::new(cx);
-    let mut copies = folder.begin(block);
+    folder.begin(block);
     for (index, &inst) in block.insts.iter().enumerate() {
         if let Some(wide) = guards.next_if(|wide| wide.index == index) {
             let (start, span) = wide.allowed.start_and_span();
-            let distance = folder.values.binary_with(BinOp::Add, copies[wide.value.index()], start.wrapping_neg());
+            let distance = folder.values.binary_with(BinOp::Add, folder.copy_of(wide.value), start.wrapping_neg());
             let fails = folder.values.compare_with(Cond::UGT, distance, span);
             folder.effect(Ty::I1, Op::Branch(fails, Edge::Deopt(wide.reason), BranchProfile::default()))?;
         }
-        folder.copy(inst, &mut copies)?;
+        folder.copy(inst)?;
     }
-    let end = block.end.map(|value| copies[value.index()]);
+    let end = block.end.map(|value| folder.copy_of(value));
     Ok(folder.finish(block, end))
 }

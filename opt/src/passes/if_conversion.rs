@@ -26,7 +26,7 @@ use davit_ir::{BinOp, Block, BlockId, BranchProfile, Edge, Inst, Insts, Op, Reg,
 
 use super::block_merging;
 use super::context::Context;
-use super::fold::{Folder, Registers};
+use super::fold::{Folder, NO_RESULT, Registers};
 
 /// Which branches are worth converting.
 #[derive(Clone, Copy)]
@@ -125,11 +125,11 @@ impl<'a> Diamond<'a> {
     /// The head with both arms in it. `None` if folding shows that the head always leaves before its branch.
     fn convert(&self, cx: &Context<'_>) -> Option<Block> {
         let mut folder = Folder::new(cx);
-        let mut copies = folder.begin(self.head);
+        folder.begin(self.head);
         for &inst in &self.head.insts[..self.branch] {
-            folder.copy(inst, &mut copies).ok()?;
+            folder.copy(inst).ok()?;
         }
-        let is_taken = copies[self.cond.index()];
+        let is_taken = folder.copy_of(self.cond);
         let is_not_taken = folder.values.not(is_taken);
 
         let (if_taken, test_if_taken) = speculate(&mut folder, self.taken, is_taken);
@@ -201,9 +201,6 @@ fn can_speculate(insts: &[Inst]) -> bool {
 
 /// Computes what `arm`, which runs if `runs` is 1, would write to each register, and the condition of its branch.
 fn speculate(folder: &mut Folder<'_>, arm: Option<&Block>, runs: Value) -> (Registers, Option<Value>) {
-    /// Holds the index of an operation that has no result.
-    const NO_RESULT: Value = Value(u32::MAX);
-
     let mut written: Registers = [None; _];
     let mut test = None;
     let mut copies: Vec<Value> = Vec::new();

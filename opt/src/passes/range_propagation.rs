@@ -32,12 +32,21 @@ const MAX_SWEEPS: usize = 8;
 
 pub(super) fn run(region: &mut Region, cx: &Context<'_>) {
     let mut heads = find_heads(region);
-    let is_stable = widen_until_stable(region, cx.layout, &mut heads);
+    let mut visits = vec![Visit::default(); region.blocks.len()];
+    let is_stable = widen_until_stable(region, cx.layout, &mut heads, &mut visits);
     let phase = if is_stable { Phase::Narrowing } else { Phase::GivenUp };
-    let starts = sweep(region, cx.layout, &mut heads, phase);
-    for (block, start) in region.blocks.iter_mut().zip(starts) {
+    sweep(region, cx.layout, &mut heads, &mut visits, phase);
+    for (block, Visit { start, .. }) in region.blocks.iter_mut().zip(visits) {
         block.bounds = start.iter().filter(|&(reg, _)| block.known.iter().all(|&(known, _)| known != reg)).collect();
     }
+}
+
+/// The latest visit of a block. Most begin as they did in the sweep before, and need not be read again.
+#[derive(Clone, Default)]
+struct Visit {
+    start: RegisterRanges,
+    /// The target and the bounds of each edge to a block. `None` before the first visit.
+    edges: Option<Vec<(BlockId, RegisterRanges)>>,
 }
 
 /// What a sweep takes the registers to be at a [`Head`].
@@ -135,13 +144,13 @@ fn requirements(block: &Block) -> RegisterRanges {
 }
 
 /// Returns whether a fixed point was reached in time.
-fn widen_until_stable(region: &Region, layout: &Layout, heads: &mut [Option<Head>]) -> bool {
+fn widen_until_stable(region: &Region, layout: &Layout, heads: &mut [Option<Head>], visits: &mut [Visit]) -> bool {
     for _ in 0..MAX_SWEEPS {
-        let starts = sweep(region, layout, heads, Phase::Widening);
+        sweep(region, layout, heads, visits, Phase::Widening);
         let mut has_changed = false;
-        for (head, start) in heads.iter_mut().zip(&starts) {
+        for (head, visit) in heads.iter_mut().zip(&*visits) {
             if let Some(head) = head {
-                has_changed |= head.learn_from_back_edges(start);
+                has_changed |= head.learn_from_back_edges(&visit.start);
             }
         }
         if !has_changed {
@@ -151,21 +160,23 @@ fn widen_until_stable(region: &Region, layout: &Layout, heads: &mut [Option<Head
     false
 }
 
-/// Visits each block once, in order. Returns the bounds at the start of each.
-fn sweep(region: &Region, layout: &Layout, heads: &mut [Option<Head>], phase: Phase) -> Vec<RegisterRanges> {
+/// Visits each block once, in order.
+fn sweep(region: &Region, layout: &Layout, heads: &mut [Option<Head>], visits: &mut [Visit], phase: Phase) {
     let mut incoming: Vec<Option<RegisterRanges>> = vec![None; region.blocks.len()];
-    let mut starts = Vec::with_capacity(region.blocks.len());
-    for (id, block) in region.iter() {
+    for ((id, block), visit) in region.iter().zip(visits) {
         let forward = incoming[id.index()].take().unwrap_or_default();
         let start = match &heads[id.index()] {
             Some(head) => head.bounds(forward, phase),
             None => forward,
         };
-        for_each_edge(block, block.facts(layout).intersection(&start), |to, bounds| {
+        if start != visit.start {
+            *visit = Visit { start, edges: None };
+        }
+        let find_edges = || edges(block, block.facts(layout).intersection(&visit.start));
+        for (to, bounds) in &*visit.edges.get_or_insert_with(find_edges) {
             let others = &mut incoming[to.index()];
-            *others = Some(others.as_ref().map(|others| others.union(&bounds)).unwrap_or(bounds));
-        });
-        starts.push(start);
+            *others = Some(others.as_ref().map_or_else(|| bounds.clone(), |others| others.union(bounds)));
+        }
     }
     // Whatever has come to a block since its visit has come by back edges.
     for (head, back) in heads.iter_mut().zip(incoming) {
@@ -173,22 +184,19 @@ fn sweep(region: &Region, layout: &Layout, heads: &mut [Option<Head>], phase: Ph
             head.from_back_edges = back;
         }
     }
-    starts
 }
 
-/// The transfer function. Calls `visit` with the target and the bounds of each edge to a block.
-fn for_each_edge(block: &Block, start: RegisterRanges, mut visit: impl FnMut(BlockId, RegisterRanges)) {
+/// The transfer function. Gives the target and the bounds of each edge to a block.
+fn edges(block: &Block, start: RegisterRanges) -> Vec<(BlockId, RegisterRanges)> {
+    let mut edges = Vec::new();
     let mut ranges = RangeAnalysis::starting_with(start);
     for &inst in &block.insts {
         ranges.read(inst);
         if let Op::Branch(cond, edge, _) = inst.op {
-            if let Edge::Block(to) = edge {
-                visit(to, ranges.registers(&block.insts));
-            }
+            edges.extend(edge.block().map(|to| (to, ranges.registers(&block.insts))));
             ranges.assume(&block.insts, cond, false);
         }
     }
-    for to in block.end.edges().filter_map(Edge::block) {
-        visit(to, ranges.registers(&block.insts));
-    }
+    edges.extend(block.end.edges().filter_map(Edge::block).map(|to| (to, ranges.registers(&block.insts))));
+    edges
 }

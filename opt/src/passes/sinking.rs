@@ -33,17 +33,22 @@ fn sink_reads(block: &mut Block, layout: &Layout) {
     let mut sinking: Vec<Value> = Vec::new();
     for (value, &inst) in (0..).map(Value).zip(old) {
         ranges.read(inst);
+        if sinking.len() == MAX_SINKING {
+            sinking.retain(|read| schedule.renamed[read.index()].is_none());
+        }
         if matches!(inst.op, Op::Get(_) | Op::Load(_)) && sinking.len() < MAX_SINKING {
             sinking.push(value);
             continue;
         }
-        for &read in &sinking {
-            if may_clobber(inst, old[read.index()], layout, old, &ranges) {
-                schedule.emit(read);
+        if matches!(inst.op, Op::Set(..) | Op::Store(..) | Op::Discard(_) | Op::Scale(..)) {
+            sinking.retain(|read| schedule.renamed[read.index()].is_none());
+            for &read in &sinking {
+                if may_clobber(inst, old[read.index()], layout, old, &ranges) {
+                    schedule.emit(read);
+                }
             }
         }
         schedule.emit(value);
-        sinking.retain(|read| schedule.renamed[read.index()].is_none());
     }
     block.end = block.end.map(|value| schedule.emit(value));
     block.insts = schedule.insts;

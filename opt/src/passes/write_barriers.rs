@@ -49,7 +49,9 @@ pub(super) fn run(region: &mut Region, cx: &Context<'_>) -> CellSet {
         } else {
             stores.iter().map(|store| store.barrier).collect()
         };
-        insert(block, barriers);
+        if !barriers.is_empty() {
+            insert(block, barriers);
+        }
     }
     unchecked
 }
@@ -170,7 +172,7 @@ fn fewest_barriers(
 fn insert(block: &mut Block, barriers: Vec<Barrier>) {
     let mut barriers = barriers.into_iter().peekable();
     let mut renamed: Vec<Value> = Vec::with_capacity(block.insts.len());
-    let mut insts = Vec::with_capacity(block.insts.len());
+    let mut insts = Vec::with_capacity(block.insts.len() + 3 * barriers.len());
     let mut push = |ty, op| {
         insts.push(Inst { ty, op });
         Value(insts.len() as u32 - 1)

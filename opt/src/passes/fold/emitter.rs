@@ -18,10 +18,26 @@ pub(in crate::passes) struct Emitter {
     simplify: bool,
     insts: Vec<Inst>,
     ranges: RangeAnalysis,
-    existing: FxHashMap<Inst, Value>,
+    numbers: FxHashMap<(Ty, u64), Value>,
+    /// For each value.
+    chains: Vec<Chain>,
 }
 
+/// The pure operations that have the same last operand are linked in a list, newest first. That is where an equal one
+/// is looked for, which is quicker than hashing because most such lists have one member or none.
+#[derive(Clone, Copy, Default)]
+struct Chain {
+    /// The head of the list of which this value is the last operand.
+    first_user: Option<Value>,
+    /// The next in the list that this value is in.
+    next: Option<Value>,
+}
+
+/// How far a [`Chain`] is searched. It keeps compile time linear.
+const MAX_CHAIN: usize = 64;
+
 impl Insts for Emitter {
+    #[inline]
     fn inst(&self, value: Value) -> Inst {
         self.insts[value.index()]
     }
@@ -29,14 +45,14 @@ impl Insts for Emitter {
 
 impl Emitter {
     pub fn new(simplify: bool) -> Emitter {
-        let (insts, existing) = (Vec::with_capacity(128), FxHashMap::with_capacity_and_hasher(56, Default::default()));
-        Emitter { simplify, insts, ranges: RangeAnalysis::default(), existing }
+        let numbers = FxHashMap::with_capacity_and_hasher(28, Default::default());
+        Emitter { simplify, insts: Vec::new(), ranges: RangeAnalysis::default(), numbers, chains: Vec::new() }
     }
 
-    /// Makes room for so many more operations. Growing the table step by step costs more than all the rules.
+    /// Makes room for so many more operations.
     pub fn reserve(&mut self, insts: usize) {
-        self.insts.reserve(insts);
-        self.existing.reserve(insts / 2);
+        self.insts.reserve(insts.max(32));
+        self.chains.reserve(insts.max(32));
     }
 
     pub fn finish(self) -> Vec<Inst> {
@@ -52,6 +68,7 @@ impl Emitter {
     }
 
     /// Adds an operation as it is.
+    #[inline]
     pub fn push(&mut self, ty: Ty, op: Op) -> Value {
         self.push_with_range(Inst { ty, op }, Interval::any(ty))
     }
@@ -74,6 +91,7 @@ impl Emitter {
     }
 
     /// `value`, or the constant that it is known to be by now.
+    #[inline]
     pub fn current(&mut self, value: Value) -> Value {
         match self.range(value).constant() {
             Some(number) if self.constant(value).is_none() => self.number(self.ty(value), number),
@@ -108,7 +126,12 @@ impl Emitter {
     /// The low bits of `number`.
     pub fn number(&mut self, ty: Ty, number: u64) -> Value {
         let number = number & ty.mask();
-        self.intern(Inst { ty, op: Op::Const(number) }, Interval::exactly(ty, number))
+        let next = Value(self.insts.len() as u32);
+        let value = *self.numbers.entry((ty, number)).or_insert(next);
+        if value == next {
+            self.push_with_range(Inst { ty, op: Op::Const(number) }, Interval::exactly(ty, number));
+        }
+        value
     }
 
     pub fn binary(&mut self, op: BinOp, a: Value, b: Value) -> Value {
@@ -129,13 +152,23 @@ impl Emitter {
         self.binary_with(BinOp::Xor, value, u64::MAX)
     }
 
+    /// The value of a pure operation that has operands.
     fn intern(&mut self, inst: Inst, range: Interval) -> Value {
-        let next = Value(self.insts.len() as u32);
-        let value = *self.existing.entry(inst).or_insert(next);
-        if value == next { self.push_with_range(inst, range) } else { value }
+        let mut last = 0;
+        inst.op.for_each_operand(|operand| last = last.max(operand.index()));
+        let first = self.chains[last].first_user;
+        let mut users = std::iter::successors(first, |user| self.chains[user.index()].next).take(MAX_CHAIN);
+        users.find(|&user| self.inst(user) == inst).unwrap_or_else(|| {
+            let value = self.push_with_range(inst, range);
+            self.chains[value.index()].next = first;
+            self.chains[last].first_user = Some(value);
+            value
+        })
     }
 
+    #[inline]
     fn push_with_range(&mut self, inst: Inst, range: Interval) -> Value {
+        self.chains.push(Chain::default());
         self.insts.push(inst);
         self.ranges.push(range);
         Value(self.insts.len() as u32 - 1)

@@ -35,6 +35,9 @@ pub(super) use emitter::Emitter;
 /// The value of each register, where the block has read or written it.
 pub(super) type Registers = [Option<Value>; MAX_REGISTERS];
 
+/// Stands for the copy of an operation that has no result.
+pub(super) const NO_RESULT: Value = Value(u32::MAX);
+
 /// A block under construction.
 pub(super) struct Folder<'a> {
     layout: &'a Layout,
@@ -42,6 +45,8 @@ pub(super) struct Folder<'a> {
     pub regs: Registers,
     memory: KnownMemory,
     forked: bool,
+    /// For each operation of the block that is being copied.
+    copies: Vec<Value>,
 }
 
 impl<'a> Folder<'a> {
@@ -52,18 +57,19 @@ impl<'a> Folder<'a> {
             regs: [None; MAX_REGISTERS],
             memory: KnownMemory::new(cx.passes.contains(Pass::Forward)),
             forked: false,
+            copies: Vec::new(),
         }
     }
 
     /// Adds the operations of `block`, and returns how it now ends.
     pub fn append(&mut self, block: &Block) -> Terminator {
-        let mut copies = self.begin(block);
+        self.begin(block);
         for &inst in &block.insts {
-            if let Err(edge) = self.copy(inst, &mut copies) {
+            if let Err(edge) = self.copy(inst) {
                 return Terminator::Jump(self.resolve(edge));
             }
         }
-        match block.end.map(|value| self.values.current(copies[value.index()])) {
+        match block.end.map(|value| self.current(value)) {
             Terminator::Jump(edge) => Terminator::Jump(self.resolve(edge)),
             Terminator::Switch(pc, cases) => match self.values.constant(pc) {
                 Some(pc) => {
@@ -82,8 +88,8 @@ impl<'a> Folder<'a> {
         Block { known, bounds, insts: self.values.finish(), end, ..*first }
     }
 
-    /// Prepares to [`Folder::copy`] the operations of `block`. Returns the list for their copies.
-    pub fn begin(&mut self, block: &Block) -> Vec<Value> {
+    /// Prepares to [`Folder::copy`] the operations of `block`.
+    pub fn begin(&mut self, block: &Block) {
         self.values.reserve(block.insts.len());
         for &(reg, number) in &block.known {
             self.regs[reg.index()] = Some(self.values.number(self.layout.register(reg).ty, number));
@@ -92,23 +98,39 @@ impl<'a> Folder<'a> {
             let value = self.get(reg);
             self.values.restrict(value, range);
         }
-        Vec::with_capacity(block.insts.len())
+        self.copies.clear();
+        self.copies.reserve(block.insts.len());
+    }
+
+    /// What a value of the block that is being copied has become.
+    pub fn copy_of(&self, value: Value) -> Value {
+        self.copies[value.index()]
+    }
+
+    #[inline]
+    fn current(&mut self, value: Value) -> Value {
+        self.values.current(self.copy_of(value))
     }
 
     /// Adds one operation. Fails with the edge of a branch that is always taken.
-    pub fn copy(&mut self, Inst { ty, op }: Inst, copies: &mut Vec<Value>) -> Result<(), Edge> {
-        let op = op.map(|value| self.values.current(copies[value.index()]));
+    #[inline]
+    pub fn copy(&mut self, Inst { ty, op }: Inst) -> Result<(), Edge> {
         let result = match op {
+            Op::Step(_) | Op::Steps => self.values.push(ty, op),
+            Op::Const(number) => self.values.number(ty, number),
             Op::Get(reg) => self.get(reg),
-            Op::Load(address) => self.load(Access { address, ty }),
-            Op::Steps => self.values.push(ty, op),
-            _ if op.is_pure() => self.values.pure(ty, op),
-            _ => {
-                self.effect(ty, op)?;
-                Value(u32::MAX)
+            Op::Set(reg, value) => {
+                let value = self.current(value);
+                self.set(reg, value);
+                NO_RESULT
             }
+            _ => match op.map(|value| self.current(value)) {
+                Op::Load(address) => self.load(Access { address, ty }),
+                op if op.is_pure() => self.values.pure(ty, op),
+                op => self.effect(ty, op).map(|()| NO_RESULT)?,
+            },
         };
-        copies.push(result);
+        self.copies.push(result);
         Ok(())
     }
 
@@ -129,6 +151,7 @@ impl<'a> Folder<'a> {
         *self.regs[reg.index()].get_or_insert_with(|| self.values.push(self.layout.register(reg).ty, Op::Get(reg)))
     }
 
+    #[inline]
     pub fn set(&mut self, reg: Reg, value: Value) {
         if self.regs[reg.index()] != Some(value) {
             self.regs[reg.index()] = Some(value);
@@ -136,13 +159,9 @@ impl<'a> Folder<'a> {
         }
     }
 
-    /// Adds an operation without a result, on values of the new block. Fails as [`Folder::copy`] does.
+    /// Adds an operation without a result, other than a write to a register, on values of the new block. Fails as [`Folder::copy`] does.
     pub fn effect(&mut self, ty: Ty, op: Op) -> Result<(), Edge> {
         match op {
-            Op::Set(reg, value) => {
-                self.set(reg, value);
-                return Ok(());
-            }
             Op::Branch(cond, edge, profile) => {
                 match self.values.decided(cond) {
                     Some(0) => {}
