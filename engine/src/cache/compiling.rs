@@ -1,5 +1,6 @@
 //! Filling a code cache: in rounds, or for `jit` as code is reached.
 
+use std::hint::black_box;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Instant;
@@ -20,6 +21,9 @@ use crate::work::{self, CompileOn};
 
 /// As much as a main thread has, where the same code is compiled without `background`.
 const COMPILER_STACK: usize = 8 << 20;
+
+/// About what a region of the usual greatest size needs. Only the pages that are used cost anything.
+const COMPILER_HEAP: usize = 8 << 20;
 
 /// `jit` looks at least so many instructions ahead, however small the program.
 const MIN_EXPLORED: usize = 16;
@@ -43,6 +47,7 @@ impl CodeCache {
         let delay = Delay::new();
         std::thread::Builder::new().name("compiler".into()).stack_size(COMPILER_STACK).spawn(move || {
             let _turn = lock(&BACKGROUND);
+            widen_heap();
             cache.finish_round(&profile, &copy.code(), CompileOn::Background);
             drop(delay);
         })?;
@@ -174,6 +179,14 @@ impl CodeCache {
         shared.history.extend(self.options.explain.then(|| Arc::clone(&region)));
         Arc::make_mut(&mut shared.table).insert(region);
         self.newest.store(shared.table.id, Ordering::Release);
+    }
+}
+
+/// Makes room in a new thread's heap. glibc would grow it with a system call for each page, and give back what every
+/// stage of compiling frees. Freeing a large block ends the second habit, and taking another the first.
+fn widen_heap() {
+    for _ in 0..2 {
+        black_box(Vec::<u8>::with_capacity(COMPILER_HEAP));
     }
 }
 

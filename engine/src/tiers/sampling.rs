@@ -17,7 +17,7 @@ const MAX_LEN: u64 = 1024;
 /// The steps before the first sample. Each gap is [`GROWTH`] times the one before, up to [`MAX_GAP`].
 const FIRST_GAP: u64 = 1 << 13;
 const GROWTH: u64 = 4;
-pub(super) const MAX_GAP: u64 = 1 << 23;
+const MAX_GAP: u64 = 1 << 25;
 
 /// A program that is compiled early is also sampled early.
 pub(super) fn first_gap(options: &Options) -> u64 {

@@ -14,7 +14,7 @@ use davit_opt::passes::Pass;
 use rustc_hash::FxHashMap;
 
 use super::Tiers;
-use super::sampling::{MAX_GAP, Timer, first_gap};
+use super::sampling::{Timer, first_gap};
 use crate::{stats, work};
 
 /// No run gets this far by itself. A wait that would last until then has no end, and is left to spin.
@@ -25,6 +25,9 @@ const MIN_GAIN: u64 = 8;
 
 /// Each poll that finds no waiting loop makes the next gap longer by one part in so many.
 const PATIENCE: u64 = 64;
+
+/// Polling ends when the gap has grown to this.
+const MAX_POLL_GAP: u64 = 1 << 23;
 
 /// The waiting loops that a guest has been in.
 #[derive(Debug)]
@@ -73,7 +76,7 @@ impl Tiers {
             Some(_) => 2 * gap,
             None => gap + gap.div_ceil(PATIENCE),
         };
-        self.waits.poll = if gap < MAX_GAP { Timer::new(self.executed, gap) } else { Timer::OFF };
+        self.waits.poll = if gap < MAX_POLL_GAP { Timer::new(self.executed, gap) } else { Timer::OFF };
         Ok(())
     }
 

@@ -134,6 +134,9 @@ rules! {
     compare_choice: (Compare[cond] (Select[_] flag (Const then) (Const otherwise)) (Const k))
         => (Select flag (Compare[cond] then k) (Compare[cond] otherwise k));
     below_one: (Compare[Cond::ULT] x 1) => (Compare[Cond::EQ] x 0);
+    // This is how a machine without immediate masks tests its low bits.
+    zero_after_shift: (Compare[cond @ (Cond::EQ | Cond::NE)] (Shl x (Const n)) 0)
+        => (Compare[cond] (And x (Shr {ONES} n)) 0);
     zero_difference: (Compare[cond @ (Cond::EQ | Cond::NE)] (Sub x y) 0) => (Compare[cond] x y);
     sign_of_difference: (Compare[cond] (Sub x y) 0)
         if [cond.is_signed()] if (never_overflows[Sub] x y)
