@@ -111,7 +111,7 @@ impl DispatchTable {
         let owner = &mut state.scratch().watch_owner;
         if *owner == self.id {
             *owner = news.id;
-            let cells = changed.iter().flat_map(|region| region.cells()).flatten();
+            let cells = changed.iter().flat_map(|region| region.sources.cells());
             watch_map::redraw(state, options, cells.map(|cell| (cell, self.is_code(cell as u64))));
         }
         self.id = news.id;
@@ -132,7 +132,7 @@ impl DispatchTable {
                 *self.stops.get_mut(entry.pc as u32) = true;
             }
         }
-        for cell in region.cells().flatten() {
+        for cell in region.sources.cells() {
             *self.readers.get_mut(cell as u32) += 1;
         }
         self.regions.push(Some(region));
@@ -149,7 +149,7 @@ impl DispatchTable {
                 *self.stops.get_mut(pc) = self.breakpoints.contains(&pc);
             }
         }
-        for cell in region.cells().flatten() {
+        for cell in region.sources.cells() {
             *self.readers.get_mut(cell as u32) -= 1;
         }
         Some(region)
@@ -165,7 +165,7 @@ impl DispatchTable {
         if owner != 0 {
             state.clear_watch_map();
         }
-        watch_map::draw(state, options, self.regions().flat_map(CompiledRegion::cells));
+        watch_map::draw(state, options, self.regions().flat_map(|region| region.sources.runs()));
     }
 
     pub fn footprint(&self) -> usize {

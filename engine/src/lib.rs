@@ -19,6 +19,7 @@ mod observer;
 mod options;
 mod sabotage;
 mod schedule;
+mod sources;
 mod stage;
 mod stats;
 pub mod sync;

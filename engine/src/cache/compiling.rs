@@ -171,7 +171,7 @@ impl CodeCache {
     pub(super) fn install(&self, shared: &mut CacheContents, region: CompiledRegion) {
         let feedback = &mut shared.feedback;
         // A cell may have become volatile while the region was compiled.
-        if region.cells().flatten().any(|cell| feedback.volatile.contains(&(cell as u64))) {
+        if region.sources.cells().any(|cell| feedback.volatile.contains(&(cell as u64))) {
             feedback.mark_stale(&region);
         }
         feedback.volatile.extend(&region.unchecked);

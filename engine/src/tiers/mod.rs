@@ -275,19 +275,21 @@ impl Tiers {
                 return true;
             }
             Match::In(epoch) => {
+                let cost = region.sources.cost();
                 // Twice over, which leaves as much again for tracing up to an entry.
-                self.balance.reserve(if epoch == 0 { 2 * region.matching_cost } else { 0 });
-                self.balance.charge(region.matching_cost);
+                self.balance.reserve(if epoch == 0 { 2 * cost } else { 0 });
+                self.balance.charge(cost);
             }
         }
         let matches = region.matches(state);
         self.matches[region_index] = if matches { Match::In(self.epoch) } else { Match::No };
         if !matches {
-            let changes = region.changed_cells(state).map(|cell| (region_index, DeoptEvent::CodeChanged(cell)));
+            let changes =
+                region.sources.changed_in(state).into_iter().map(|cell| (region_index, DeoptEvent::CodeChanged(cell)));
             let before = self.unreported.deopts.len();
             self.unreported.deopts.extend(changes);
             let events = (self.unreported.deopts.len() - before) as u64;
-            self.balance.charge(region.cells().map(|cells| cells.len() as u64).sum::<u64>() + events * work::DEOPT);
+            self.balance.charge(region.sources.cells().count() as u64 + events * work::DEOPT);
             self.unreported.heat += 1;
         }
         matches

@@ -104,7 +104,7 @@ impl<'a> InlineAnalysis<'a> {
             let site = profile.site(pc)?;
             let successors = site.successors().map(|(to, _)| to);
             routine.steps += 1;
-            match self.calls.link(pc, lifter) {
+            match self.calls.link(site, profile, lifter) {
                 Link::None => stack.extend(successors.map(SearchStep::Enter)),
                 Link::Return => routine.returned_to.extend(successors),
                 Link::Call(back) => {

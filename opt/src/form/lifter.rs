@@ -1,4 +1,4 @@
-//! Memoised lifting: each instruction is lifted once while a region is formed.
+//! Memoised lifting: an instruction that several analyses look at is lifted once.
 
 use std::rc::Rc;
 
@@ -20,5 +20,10 @@ impl<'a> CachedLifter<'a> {
 
     pub(super) fn at(&mut self, pc: u64) -> Rc<Lifted> {
         Rc::clone(self.done.entry(pc).or_insert_with(|| Rc::new((self.lift)(pc))))
+    }
+
+    /// The same for one who changes it. Most instructions are wanted just this once, so it is not kept.
+    pub(super) fn copy_at(&self, pc: u64) -> Lifted {
+        self.done.get(&pc).map_or_else(|| (self.lift)(pc), |lifted| Lifted::clone(lifted))
     }
 }

@@ -5,6 +5,7 @@
 //! 3. [`EntryConstants`] finds the registers that are constant where one part leads to another.
 //! 4. A [`RegionPlan`] is the region for one part, with small routines inlined, ready for the passes.
 
+mod basic_block;
 mod discovery;
 mod entry_constants;
 mod inline;

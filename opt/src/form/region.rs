@@ -1,4 +1,4 @@
-//! Builds the control-flow graph of one region: a block for each lifted instruction of a part.
+//! Builds the control-flow graph of one region: the basic blocks of a part, as they are lifted.
 //!
 //! The profile shapes it in three ways:
 //!
@@ -21,10 +21,12 @@
 use std::cmp::Reverse;
 
 use davit_ir::{
-    Assume, BinOp, Block, BlockId, Cond, Edge, Entry, Inst, Insts, Link, Op, Reason, Region, Terminator, Ty, Value,
+    Assume, BinOp, Block, BlockId, Cond, Edge, Entry, Inst, Insts, Lifted, Link, Op, Reason, Region, Terminator, Ty,
+    Value,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::basic_block::BasicBlock;
 use super::discovery::Calls;
 use super::entry_constants::EntryConstants;
 use super::inline::{Inlinable, InlineAnalysis};
@@ -61,6 +63,12 @@ pub struct Request<'a> {
     pub passes: Passes,
 }
 
+impl Request<'_> {
+    fn wants_entry(&self, pc: u64) -> bool {
+        pc == self.start || self.part.entries.contains(&pc) || self.profile.site(pc).is_some_and(|site| site.entry)
+    }
+}
+
 /// A region, and what it rests on.
 #[derive(Clone, Debug)]
 pub struct RegionPlan {
@@ -85,12 +93,13 @@ impl RegionPlan {
             request,
             inlining: InlineAnalysis::new(Calls::from_profile(&part.members, profile, lifter), profile),
             lifter,
-            members: part.members.iter().copied().collect(),
+            members: ways_in(&request),
+            basic_block: BasicBlock::new(),
             inline_allowance: MAX_INLINED,
             frames: vec![InlineFrame { caller: OUTERMOST, back: 0, share: 1.0 }],
             ids: FxHashMap::default(),
             nodes: Vec::new(),
-            covered: FxHashSet::default(),
+            covered: FxHashSet::with_capacity_and_hasher(part.members.len(), Default::default()),
             plan: RegionPlan { region: Region::default(), cells: Vec::new(), neighbours: FxHashSet::default() },
         };
         let entry = |block, pc| {
@@ -105,9 +114,7 @@ impl RegionPlan {
 
         // Members come in the order first seen, so whatever nothing earlier leads to is a way in.
         for &pc in &part.members {
-            let is_wanted =
-                pc == start || part.entries.contains(&pc) || profile.site(pc).is_some_and(|site| site.entry);
-            if is_wanted || !planner.covered.contains(&pc) {
+            if request.wants_entry(pc) || !planner.covered.contains(&pc) {
                 let block = planner.node(OUTERMOST, pc);
                 planner.plan.region.entries.push(entry(block, pc));
                 planner.lift_waiting();
@@ -121,6 +128,16 @@ impl RegionPlan {
         plan.cells.dedup();
         plan
     }
+}
+
+/// For each member, the number of entries and of edges from members that lead to it.
+fn ways_in(request: &Request<'_>) -> FxHashMap<u64, u32> {
+    let members = &request.part.members;
+    let mut counts: FxHashMap<u64, u32> = members.iter().map(|&pc| (pc, request.wants_entry(pc).into())).collect();
+    for (to, _) in members.iter().filter_map(|&pc| request.profile.site(pc)).flat_map(Site::successors) {
+        counts.entry(to).and_modify(|count| *count += 1);
+    }
+    counts
 }
 
 /// The index in [`Planner::frames`] of code that is not inlined.
@@ -140,7 +157,9 @@ struct InlineFrame {
 struct Planner<'a, 'l, 'f> {
     request: Request<'a>,
     lifter: &'l mut CachedLifter<'f>,
-    members: FxHashSet<u64>,
+    /// With their [`ways_in`].
+    members: FxHashMap<u64, u32>,
+    basic_block: BasicBlock,
     inlining: InlineAnalysis<'a>,
     /// The instructions that may yet be copied.
     inline_allowance: usize,
@@ -148,7 +167,7 @@ struct Planner<'a, 'l, 'f> {
     ids: FxHashMap<(usize, u64), BlockId>,
     /// The frame and address of each block, also of those not yet lifted.
     nodes: Vec<(usize, u64)>,
-    /// The addresses that have a block in some frame.
+    /// The addresses that are in a block of some frame.
     covered: FxHashSet<u64>,
     plan: RegionPlan,
 }
@@ -172,7 +191,7 @@ impl Planner<'_, '_, '_> {
 
     fn edge_to(&mut self, frame: usize, pc: u64) -> Edge {
         let is_known = self.request.profile.site(pc).is_some();
-        if self.members.contains(&pc) || (frame != OUTERMOST && is_known) {
+        if self.members.contains_key(&pc) || (frame != OUTERMOST && is_known) {
             return Edge::Block(self.node(frame, pc));
         }
         if is_known {
@@ -187,26 +206,55 @@ impl Planner<'_, '_, '_> {
         if site.count_to(pc) == 0 { Edge::Leave(pc) } else { self.edge_to(frame, pc) }
     }
 
-    /// An instruction with its edges linked.
+    /// The basic block that begins at `pc`.
     fn block(&mut self, frame: usize, pc: u64) -> Block {
-        let lifted = self.lifter.at(pc);
-        self.plan.cells.extend(&lifted.cells);
-        let mut block = lifted.block.clone();
-        block.no_specialise = self.request.profile.site(pc).map(|site| site.no_specialise).unwrap_or_default();
-        let needs_interpreter = matches!(block.end, Terminator::Halt(_))
+        let (first, mut next) = self.instruction(frame, self.lifter.copy_at(pc));
+        let mut last = None;
+        while let Some(lifted) = next {
+            self.basic_block.append(last.as_ref().unwrap_or(&first));
+            self.covered.insert(lifted.block.pc);
+            let (block, following) = self.instruction(frame, lifted);
+            (last, next) = (Some(block), following);
+        }
+        let Some(last) = last else { return first };
+        self.basic_block.append(&last);
+        self.basic_block.take(first, &last)
+    }
+
+    /// The instruction at `next`, if it belongs to the same basic block as that of `site`, which ends in a jump to it.
+    fn continuation(&self, frame: usize, site: &Site, block: &Block, next: u64) -> Option<Lifted> {
+        let is_straight = site.count_to(next) > 0
+            && self.members.get(&next) == Some(&1)
+            && self.members.contains_key(&site.pc())
+            && !matches!(block.insts.last(), Some(Inst { op: Op::Branch(_, Edge::Leave(_), _), .. }))
+            && !self.ids.contains_key(&(frame, next));
+        is_straight.then(|| self.lifter.copy_at(next)).filter(|lifted| !self.needs_interpreter(&lifted.block))
+    }
+
+    /// Such an instruction has a block to itself, which only deoptimises.
+    fn needs_interpreter(&self, block: &Block) -> bool {
+        matches!(block.end, Terminator::Halt(_))
             || block.insts.iter().any(|inst| matches!(inst.op, Op::Scale(..) | Op::PrintList(_)))
-            || self.request.barriers.contains(&pc);
-        let Some(site) = self.request.profile.site(pc).filter(|_| !needs_interpreter) else {
+            || self.request.barriers.contains(&block.pc)
+    }
+
+    /// An instruction with its edges linked, or else with the next instruction of its basic block.
+    fn instruction(&mut self, frame: usize, lifted: Lifted) -> (Block, Option<Lifted>) {
+        let Lifted { mut block, cells, link, .. } = lifted;
+        let pc = block.pc;
+        self.plan.cells.extend(cells);
+        block.no_specialise = self.request.profile.site(pc).map(|site| site.no_specialise).unwrap_or_default();
+        let Some(site) = self.request.profile.site(pc).filter(|_| !self.needs_interpreter(&block)) else {
             block.insts.truncate(1);
             block.end = Terminator::Jump(Edge::Deopt(Reason::Rare));
-            return block;
+            return (block, None);
         };
         block.weight = site.count().max(1) as f32 * self.frames[frame].share;
         if site.no_speculate || !self.request.passes.contains(Pass::Guess) {
             drop_guesses(&mut block);
         }
 
-        match (block.end.clone(), self.inlining.calls.link(pc, self.lifter)) {
+        match (block.end.clone(), self.inlining.calls.inferred_link(pc).unwrap_or(link)) {
             (Terminator::Jump(Edge::Computed(target)), Link::Return) if frame != OUTERMOST => {
                 let InlineFrame { caller, back, .. } = self.frames[frame];
                 self.compare_targets(&mut block, site, target, caller, &[(back, 1)]);
@@ -225,10 +273,13 @@ impl Planner<'_, '_, '_> {
                 let frame = self.callee_frame(frame, site, to, back);
                 block.end = Terminator::Jump(self.edge_from(frame, site, to));
             }
-            (Terminator::Jump(Edge::Leave(next)), _) => self.link_branch(&mut block, site, frame, next),
+            (Terminator::Jump(Edge::Leave(next)), _) => match self.continuation(frame, site, &block, next) {
+                Some(lifted) => return (block, Some(lifted)),
+                None => self.link_branch(&mut block, site, frame, next),
+            },
             _ => {}
         }
-        block
+        (block, None)
     }
 
     /// Links a block that ends at `next` unless it branches first, so that the likelier way is the one not to branch.
@@ -282,7 +333,7 @@ impl Planner<'_, '_, '_> {
         if caller == OUTERMOST {
             let routine = self.inlining.routine(callee, self.lifter);
             let is_worthwhile = |routine: &&Inlinable| {
-                let is_shared = routine.returned_to.len() > 1 || !self.members.contains(&callee);
+                let is_shared = routine.returned_to.len() > 1 || !self.members.contains_key(&callee);
                 is_shared && routine.steps <= self.inline_allowance && routine.returned_to.contains(&back)
             };
             match routine.filter(is_worthwhile) {

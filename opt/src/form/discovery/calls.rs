@@ -48,8 +48,8 @@ impl Calls {
 
     /// Infers them from the counts of the instructions at `pcs`.
     pub(crate) fn from_profile(pcs: &[u64], profile: &EdgeProfile, lifter: &mut CachedLifter<'_>) -> Calls {
-        let computed = pcs.iter().filter(|&&pc| is_plain_computed_jump(&lifter.at(pc)));
-        let computed: Vec<&Site> = computed.filter_map(|&pc| profile.site(pc)).collect();
+        let jumping = pcs.iter().filter_map(|&pc| profile.site(pc)).filter(|site| has_jumped(site, profile));
+        let computed: Vec<&Site> = jumping.filter(|site| is_plain_computed_jump(&lifter.at(site.pc()))).collect();
         let mut arrivals: FxHashMap<u64, u64> = FxHashMap::default();
         for (to, count) in computed.iter().flat_map(|site| site.successors()) {
             *arrivals.entry(to).or_default() += count;
@@ -96,14 +96,24 @@ impl Calls {
         }
     }
 
-    /// The role of the instruction at `pc`, as inferred or as its lifter marks it.
-    pub(crate) fn link(&self, pc: u64, lifter: &mut CachedLifter<'_>) -> Link {
-        self.inferred.get(&pc).copied().unwrap_or_else(|| lifter.at(pc).link)
+    /// The role of an instruction, as inferred or as its lifter marks it.
+    pub(crate) fn link(&self, site: &Site, profile: &EdgeProfile, lifter: &mut CachedLifter<'_>) -> Link {
+        let marked = || if has_jumped(site, profile) { lifter.at(site.pc()).link } else { Link::None };
+        self.inferred_link(site.pc()).unwrap_or_else(marked)
+    }
+
+    pub(crate) fn inferred_link(&self, pc: u64) -> Option<Link> {
+        self.inferred.get(&pc).copied()
     }
 
     pub(crate) fn follows_a_call(&self, pc: u64, profile: &EdgeProfile, lifter: &mut CachedLifter<'_>) -> bool {
-        site_before(pc, profile).is_some_and(|site| self.link(site.pc(), lifter) == Link::Call(pc))
+        site_before(pc, profile).is_some_and(|site| self.link(site, profile, lifter) == Link::Call(pc))
     }
+}
+
+/// Whether it has gone anywhere but to the instruction after it. Most have not, and need not be lifted to be known.
+fn has_jumped(site: &Site, profile: &EdgeProfile) -> bool {
+    site.successors().any(|(to, _)| site_before(to, profile).is_none_or(|before| before.pc() != site.pc()))
 }
 
 fn is_plain_computed_jump(lifted: &Lifted) -> bool {
