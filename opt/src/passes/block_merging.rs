@@ -9,8 +9,8 @@
 //!     v3 = add v2, 1
 //! ```
 //!
-//! Only what is in one block is simplified together, so this turns the lifter's one block for each guest instruction
-//! into basic blocks. Every block is rebuilt by a [`Folder`] on the way, which is how `fold` and `forward` get to run.
+//! Only what is in one block is simplified together, and inlining and pruning leave many blocks with one way between
+//! them. Every block is rebuilt by a [`Folder`] on the way, which is how `fold` and `forward` get to run.
 //!
 //! It relies on values being local to their block, so that there are no phi nodes to repair. An entry counts as a
 //! predecessor, so a block that is one stays. Jump threading and superblock formation use [`extend_blocks`] too, with
