@@ -19,6 +19,8 @@ pub struct Hardware {
     pub memory: u64,
     /// The width of a cell: 8, 32 or 64.
     pub cell_bits: u32,
+    /// Whether a word of several cells has its most significant cell first.
+    pub is_big_endian: bool,
     /// Its screen, if it has one.
     pub screen: Option<Screen>,
     /// The speed of its virtual clock, if it has one.
@@ -61,6 +63,7 @@ impl Hardware {
             registers: shown.map(|it| Register { name: it.name, bits: it.ty.mask().count_ones() }).collect(),
             memory: layout.memory_len as u64,
             cell_bits: layout.space(Layout::MEMORY).cell.mask().count_ones(),
+            is_big_endian: layout.space(Layout::MEMORY).big_endian,
             screen: hardware.screen().map(|it| Screen { width: it.width, height: it.height, rgb: it.rgb }),
             steps_per_ms: hardware.clock(&module.config),
             machine: module.machine,

@@ -128,12 +128,52 @@ fn what_is_not_in_the_machine_is_refused() {
     let errors = [
         guest.watch_memory(memory, 1, Trigger::Read).unwrap_err(),
         guest.watch_memory(1, u64::MAX, Trigger::Write).unwrap_err(),
+        guest.watch_memory(1, 0, Trigger::Write).unwrap_err(),
+        guest.read_bytes(memory, 1).unwrap_err(),
+        guest.write_bytes(0, &[1; 7]).unwrap_err(),
         guest.watch_register("z").unwrap_err(),
         guest.set_pc(u64::MAX).unwrap_err(),
     ];
     assert!(errors.iter().all(|error| error.kind() == ErrorKind::Setting));
     guest.add_breakpoint(&[u64::MAX, memory]);
     assert_eq!(guest.run(100), Stop::Limit);
+}
+
+#[test]
+fn memory_as_bytes_is_memory_as_cells_on_every_machine() {
+    for (machine, source) in davit::machines().zip(["NOP", "sys 0", "HLT", "HLT", "nop"]) {
+        let loader = Loader::new().machine(machine);
+        let mut guest = if machine == "v2mp" { loader.memory(256) } else { loader }.assemble(source).unwrap().guest();
+        let width = guest.program().hardware().cell_bits as usize / 8;
+        let bytes = [&5_i64.to_le_bytes()[..width], &(-1_i64).to_le_bytes()[..width]].concat();
+        guest.write_bytes(100, &bytes).unwrap();
+        assert_eq!(guest.read(100, 2).unwrap(), [5, if width == 1 { 255 } else { -1 }], "{machine}");
+        assert_eq!(guest.read_bytes(100, 2).unwrap(), bytes, "{machine}");
+    }
+}
+
+#[test]
+fn diagnostics_are_where_the_text_says() {
+    let sources = [
+        "NOP\n\tMOVI é 0x1\nFOO\n",
+        "sys 0\n  lc r99 1\n",
+        "HLT\nMOV R0, nowhere\n",
+        "HLT\n  JMP\n",
+        "nop\nadd 9 9 9\n",
+    ];
+    for (machine, source) in davit::machines().zip(sources) {
+        let error = Loader::new().machine(machine).assemble(source).unwrap_err();
+        let diagnostics = error.diagnostics();
+        assert_eq!((diagnostics[0].line, diagnostics[0].is_warning), (2, false), "{error}");
+        for davit::Diagnostic { file, line, column, message, .. } in diagnostics {
+            let text = error.to_string();
+            assert!(text.contains(&message) && text.contains(&format!("{file}:{line}:{column}\n")), "{text}");
+        }
+    }
+    assert_eq!(Program::open("no such file.fal").unwrap_err().diagnostics(), []);
+    assert_eq!(Program::assemble(CHATTER).unwrap().diagnostics(), []);
+    let warned = Loader::new().machine("fml").assemble("HLT\n:12abc\n").unwrap().diagnostics();
+    assert_eq!(warned.iter().map(|it| (it.is_warning, it.line, it.column)).collect::<Vec<_>>(), [(true, 2, 4)]);
 }
 
 #[test]
@@ -164,4 +204,5 @@ const _: () = {
     is_shared_between_threads::<Guest>();
     is_shared_between_threads::<davit::Snapshot>();
     is_shared_between_threads::<Program>();
+    is_shared_between_threads::<davit::InterruptHandle>();
 };

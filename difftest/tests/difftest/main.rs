@@ -10,6 +10,7 @@ mod fuzzing;
 mod lanes;
 mod limits;
 mod planted;
+mod stop_points;
 mod text_form;
 
 use davit_batch::job::Job;

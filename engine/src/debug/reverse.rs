@@ -59,7 +59,8 @@ impl Search<'_> {
     pub fn last_hit(&self, guest: &Guest, counts: &mut dyn FnMut(&mut Guest, &Hit) -> bool) -> Found {
         let now = Moment::of(guest);
         let mut copy = Guest::new(Arc::clone(self.plain_code), 0);
-        let mut end = now.steps;
+        // Between its last step and a fault, a guest may have taken an interrupt.
+        let mut end = now.steps + u64::from(now.phase == Phase::Ended);
         let mut len = FIRST_STRETCH;
         while let Some(checkpoint) =
             self.timeline.previous_checkpoint(end).filter(|_| self.armed.code.options().has_stops())
