@@ -37,15 +37,15 @@ pub fn catch_termination() -> Arc<AtomicBool> {
     set_on(&heeded(&[SIGINT, SIGTERM]), Arc::clone(&TOLD_TO_END))
 }
 
-/// For a dialogue, in which Ctrl-C sets the flag to end only one command. SIGTERM and a terminal that closes end the
+/// For a dialogue, in which Ctrl-C sets `flag` to end only one command. SIGTERM and a terminal that closes end the
 /// process, and undo what the line editor has done to the terminal.
-pub fn catch_in_dialogue() -> Arc<AtomicBool> {
+pub fn catch_in_dialogue(flag: &Arc<AtomicBool>) {
     #[cfg(unix)]
     {
         const END_BRACKETED_PASTE_AND_LINE: &[u8] = b"\x1b[?2004l\n";
         system::exit_with_terminal_restored(&heeded(&[SIGTERM, SIGHUP]), END_BRACKETED_PASTE_AND_LINE, STATUS.into());
     }
-    set_on(&heeded(&[SIGINT]), Arc::default())
+    set_on(&heeded(&[SIGINT]), Arc::clone(flag));
 }
 
 /// Whether the flag of [`catch`] or [`catch_termination`] is set.

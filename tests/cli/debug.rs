@@ -181,6 +181,80 @@ fn a_script_may_have_a_byte_order_mark_and_a_due_interrupt_is_shown() {
 }
 
 #[test]
+fn next_and_finish_follow_returns_and_jumps_in_disguise() {
+    // Each routine has four steps, of which the last returns.
+    let cases = [
+        ("consolite", "NOP\nCALL f\nNOP\nend:\nJMPI end\nf:\nPOP A\nMOVI B 0x4\nADD A B\nJMP A"),
+        ("consolite", "NOP\nCALL f\nback:\nNOP\nend:\nJMPI end\nf:\nNOP\nPOP A\nNOP\nJMPI back"),
+        ("consolite", "NOP\nCALL f\nNOP\nend:\nJMPI end\nf:\nMOVI A t\nPUSH A\nRET\nt:\nNOP\nRET"),
+        ("fml", "INC y\nJSR f\n#back\nINC y\nHLT\n#f\nINC y\nINC y\nMOV back x\nJMP x"),
+        ("fal", "MOV R7, 1f\nB f\n1:\nNOP\nHLT\nf:\nPUSH 2f\nPOP R1\nB R1\n2:\nB R7"),
+    ];
+    for (machine, source) in cases {
+        let commands = "next;next;restart;step 2;finish;restart;step 4;finish;back;finish";
+        let ran = debug(
+            &Folder::with(&[("p.asm", source)]),
+            &format!("p.asm -m {machine} --set {}", if machine == "fml" { "y=0" } else { "SP=200" }),
+            commands,
+        );
+        assert_eq!(stops(&ran), [1, 6, 0, 2, 6, 0, 4, 6, 5, 6], "{source}");
+    }
+}
+
+#[test]
+fn a_name_that_fits_two_files_is_asked_about() {
+    let main = "#include \"x/u.inc\"\n#include \"y/u.inc\"\n#include \"x/v.inc\"\n#include \"v.inc\"\n";
+    let includes = ["x/u.inc", "y/u.inc", "x/v.inc", "v.inc"].map(|name| (name, "nop\n"));
+    let folder = Folder::with(&[&includes[..], &[("m.asm", main)]].concat());
+    let ran = debug(&folder, "m.asm -m v2mp", "break u.inc:1;list u.inc:1;break y/u.inc:1;break v.inc:1");
+    assert_eq!(ran.stderr.replace('\\', "/"), "error: `u.inc` could be x/u.inc or y/u.inc; which one?\n".repeat(2));
+    assert!(ran.stdout.contains("breakpoint 1 at 0x0002") && ran.stdout.contains("breakpoint 2 at 0x0006"), "{ran:?}");
+}
+
+#[test]
+fn conditions_and_counts_choose_hits_in_both_directions() {
+    // The loop has three steps, and begins at steps 1, 4, 7 and so on with B at 100, 99, 98.
+    let folder = Folder::with(&[("sum.asm", SUM)]);
+    let run = |commands| stops(&debug(&folder, "sum.asm --set B=100", commands));
+    assert_eq!(run("break next if B == 90 || B<=2 && C=1;c;c;c;rc;rc;rc"), [31, 295, 298, 295, 31, 0]);
+    assert_eq!(
+        run("break next;ignore 1 10;c;back 6;c;restart;c;c;cond 1 B+C<50;c;cond 1;c"),
+        [31, 25, 31, 0, 31, 34, 157, 160]
+    );
+    assert_eq!(run("break next if B==0;next 4;step 3;watch A if A>1000;c"), [4, 7, 32]);
+    assert_eq!(run("set 0x200 1 2;break next if word[0x200]==0x102 && [C+0x200]==2;c;restart;c"), [1, 0, 302]);
+    let listed = debug(&folder, "sum.asm --set B=100", "b next if B<99;c;c;ignore 1 4;break").stdout;
+    assert!(listed.ends_with("sum.asm:3, if B<99, hit 2 times, ignoring the next 4\n"), "{listed}");
+}
+
+#[test]
+fn reads_and_writes_are_shown_with_the_instruction_that_made_them() {
+    let folder = Folder::with(&[("p.asm", "#top\nMOV x $100\nMOV x $100\nMOV $100 y\nINC x\nJMP top\n")]);
+    let ran =
+        debug(&folder, "p.asm -m fml", "wwatch 100 if $value>0;c;c;delete;rwatch 99 3;break 5;c;rc;delete;watch 100;c");
+    assert_eq!(stops(&ran), [6, 7, 8, 3, 6]);
+    let lines = [
+        "write watchpoint 1: [100]=1, step 7",
+        "  wrote:   [100]=1 (was 0) by 0 (top), p.asm:2\n",
+        "read watchpoint 2: [99]=0 1 0, breakpoint 3, step 8",
+        "  read:    [100]=1 by 4 (top+4), p.asm:4\n",
+    ];
+    assert!(lines.iter().all(|line| ran.stdout.contains(line)), "{}", ran.stdout);
+}
+
+#[test]
+fn a_backtrace_lists_the_calls_of_a_recursion_on_every_machine() {
+    for (name, source, routine, _) in RECURSIVE {
+        let commands = format!("break {routine};ignore 1 2;continue;bt;bt 1");
+        let shown = debug(&folder_with(name, source), name, &commands).stdout;
+        let frames: Vec<_> = shown.lines().filter(|line| line.starts_with('#')).collect();
+        let inside = frames.iter().map(|line| line.contains(&format!(" in {routine} at ")));
+        assert_eq!(inside.collect::<Vec<_>>(), [true, true, true, false, true, true], "{shown}");
+        assert!(shown.ends_with("and 2 more; `backtrace 3` shows all\n"), "{shown}");
+    }
+}
+
+#[test]
 fn a_bad_command_is_explained_and_the_session_goes_on() {
     let cases = [
         ("jump", "unknown command `jump`"),
@@ -198,6 +272,16 @@ fn a_bad_command_is_explained_and_the_session_goes_on() {
         ("step 0", "at least 1"),
         ("delete 4", "no breakpoint or watchpoint 4"),
         ("back", "at its start"),
+        ("rc", "at its start"),
+        ("break next if", "a condition compares two values"),
+        ("break next if A", "and `A` does not"),
+        ("break next if A==nxt", "did you mean `next`?"),
+        ("break next if [0x10000]==0", "passes the end of memory"),
+        ("break next if [A]+1==0", "a whole side of a comparison"),
+        ("break next if $value==0", "only a watchpoint on memory"),
+        ("rwatch A", "write `[A]`"),
+        ("condition 1 A==1", "no breakpoint or watchpoint 1"),
+        ("ignore 1", "write it as `ignore NUMBER N`"),
     ];
     let commands = cases.map(|(command, _)| command).join(";") + ";step;quit;step";
     let ran = debug(&Folder::with(&[("sum.asm", SUM)]), "sum.asm", &commands);

@@ -66,7 +66,7 @@ impl Completer for Words {
     type Candidate = String;
 
     fn complete(&self, line: &str, cursor: usize, _: &Context<'_>) -> rustyline::Result<(usize, Vec<String>)> {
-        let start = line[..cursor].rfind([' ', '[', '*', '+', '=']).map_or(0, |index| index + 1);
+        let start = line[..cursor].rfind([' ', '[', '*', '+', '=', '<', '>']).map_or(0, |index| index + 1);
         let words: Vec<&str> = match line[..start].trim() {
             "" | "help" => COMMANDS.iter().map(|command| command.name).collect(),
             _ => self.0.iter().map(String::as_str).collect(),

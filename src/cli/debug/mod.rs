@@ -1,9 +1,12 @@
 //! `davit debug`.
 
 mod commands;
+mod condition;
 mod console;
 mod names;
+mod points;
 mod refusal;
+mod rule;
 mod session;
 mod target;
 mod view;
@@ -66,7 +69,8 @@ impl DebugCommand {
         let labels = map.labels().map(|(name, _)| name).filter(|name| !name.contains(char::is_control));
         let names = labels.chain(program.hardware().registers.iter().map(|register| register.name));
         let console = Console::open(names.map(str::to_owned).collect()).map_err(reading_commands)?;
-        let target = Target::new(guest, chosen.job.max_steps, interrupt::catch_in_dialogue());
+        interrupt::catch_in_dialogue(guest.interrupt_handle().flag());
+        let target = Target::new(guest, chosen.job.max_steps);
         if console.is_terminal() {
             show(vec![format!("{DIM}Debugging a {} program. `help` lists the commands.{DIM:#}", program.machine())])?;
         }

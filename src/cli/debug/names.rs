@@ -35,19 +35,32 @@ impl Names<'_> {
     }
 
     fn term(&self, word: &str) -> Option<i64> {
-        address::label(word, |name| self.map.label(name)).or_else(|| self.guest.register(self.unhidden(word)?))
+        self.label(word).or_else(|| self.guest.register(self.unhidden(word)?))
     }
 
-    fn unknown(&self, name: &str) -> Refusal {
+    pub fn label(&self, word: &str) -> Option<i64> {
+        address::label(word, |name| self.map.label(name))
+    }
+
+    /// A word is as wide as a register.
+    pub fn cells_in_a_word(&self) -> u64 {
+        let hardware = self.guest.program().hardware();
+        hardware.registers[0].bits.div_ceil(hardware.cell_bits).into()
+    }
+
+    pub fn unknown(&self, name: &str) -> Refusal {
         let help = did_you_mean(name, self.map.labels().map(|(label, _)| label));
         Refusal::UnknownName(name.to_owned(), help.map(|help| format!("; {help}")).unwrap_or_default())
     }
 
     /// Why there is no code for a word that [`Names::line`] accepts.
     pub fn no_line(&self, word: &str) -> Refusal {
-        match self.line(word) {
-            Some((Some(file), _)) if self.map.line(Some(file), 1).is_none() => Refusal::NoFile(file.to_owned()),
-            _ => Refusal::NoLine(word.to_owned()),
+        let Some((Some(name), _)) = self.line(word) else { return Refusal::NoLine(word.to_owned()) };
+        let files: Vec<_> = self.map.files_named(name).into_iter().map(str::to_owned).collect();
+        match files.len() {
+            0 => Refusal::NoFile(name.to_owned()),
+            1 => Refusal::NoLine(word.to_owned()),
+            _ => Refusal::SeveralFiles { name: name.to_owned(), files },
         }
     }
 

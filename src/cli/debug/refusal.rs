@@ -20,6 +20,16 @@ pub enum Refusal {
     NoLine(String),
     #[error("the program has no file `{0}`")]
     NoFile(String),
+    #[error("`{name}` could be {}; which one?", files.join(" or "))]
+    SeveralFiles { name: String, files: Vec<String> },
+    #[error("a condition compares two values, as in `A==3`, and `{0}` does not")]
+    NoComparison(String),
+    #[error("a cell must be a whole side of a comparison, and is not in `{0}`")]
+    CellInSum(String),
+    #[error("only a watchpoint on memory has `{0}`")]
+    NoAccess(String),
+    #[error("only `watch` takes a register; for the memory that it points to, write `[{0}]`")]
+    RegisterAccess(&'static str),
     #[error("no instruction can be at {0}")]
     NoCode(String),
     #[error("there is no breakpoint or watchpoint {0}")]

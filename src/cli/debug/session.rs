@@ -18,9 +18,10 @@ use crate::cli::values;
 /// The cells that `mem` shows unless told.
 const CELLS_SHOWN: u64 = 16;
 
-const MOST_CELLS_WATCHED: u64 = 1 << 16;
+/// The calls that `backtrace` shows unless told.
+const CALLS_SHOWN: usize = 20;
 
-type Lines = Result<Vec<String>, Refusal>;
+pub type Lines = Result<Vec<String>, Refusal>;
 
 pub struct Session {
     pub target: Target,
@@ -28,7 +29,7 @@ pub struct Session {
 }
 
 impl Session {
-    fn guest(&self) -> &Guest {
+    pub fn guest(&self) -> &Guest {
         &self.target.guest
     }
 
@@ -37,10 +38,10 @@ impl Session {
     }
 
     pub fn view(&self) -> View<'_> {
-        View { guest: self.guest(), map: self.map() }
+        View { target: &self.target, guest: self.guest(), map: self.map() }
     }
 
-    fn names(&self) -> Names<'_> {
+    pub fn names(&self) -> Names<'_> {
         Names { guest: self.guest(), map: self.map() }
     }
 
@@ -51,10 +52,21 @@ impl Session {
         let count =
             || words.first().map_or(Ok(1), |word| values::count(word).map(|n| n.get() as u64)).map_err(Refusal::Number);
         let steps = self.guest().steps();
-        let lines = match (command.verb, &words[..]) {
-            (Verb::Break | Verb::Watch, []) => Ok(self.list_points()),
-            (Verb::Break, [place]) => self.add_breakpoint(place),
-            (Verb::Watch, [what, len @ ..]) if len.len() <= 1 => self.watch(what, len.first().copied()),
+        // The first word is a place, even if that is a label called `if`.
+        let takes_condition = matches!(command.verb, Verb::Break | Verb::Watch(_));
+        let (words, condition) = match words.iter().skip(1).position(|&word| takes_condition && word == "if") {
+            Some(index) => (&words[..=index], Some(&words[index + 2..])),
+            None => (&words[..], None),
+        };
+        self.target.begin_command();
+        let lines = match (command.verb, words) {
+            (Verb::Break | Verb::Watch(_), []) => Ok(self.list_points()),
+            (Verb::Break, [place]) => self.add_breakpoint(place, condition),
+            (Verb::Watch(trigger), [what, len @ ..]) if len.len() <= 1 => {
+                self.watch(trigger, what, len.first().copied(), condition)
+            }
+            (Verb::Condition, [number, condition @ ..]) => self.set_condition(number, condition),
+            (Verb::Ignore, [number, hits]) => self.ignore(number, hits),
             (Verb::Delete, numbers) => self.delete(numbers),
             (Verb::Step, [] | [_]) => {
                 let limit = steps.saturating_add(count()?);
@@ -63,7 +75,17 @@ impl Session {
             (Verb::Next, [] | [_]) => self.next(count()?),
             (Verb::Finish, []) => self.forwards(|target, print| target.run_until(|at| at.depth < 0, print)),
             (Verb::Continue, []) => self.forwards(|target, print| target.run_to(u64::MAX, print)),
-            (Verb::Back, [] | [_]) => self.back(count()?),
+            (Verb::Back, [] | [_]) => {
+                let step = steps.saturating_sub(count()?);
+                self.backwards(|target| target.rewind(step).map(|()| Stop::Limit))
+            }
+            (Verb::ReverseContinue, []) => self.backwards(Target::run_back),
+            (Verb::Restart, []) => {
+                self.target.restart();
+                Ok(self.view().pause(None, None))
+            }
+            (Verb::Backtrace, []) => self.backtrace(CALLS_SHOWN),
+            (Verb::Backtrace, [_]) => self.backtrace(count()? as usize),
             (Verb::Regs, []) => Ok(self.view().registers()),
             (Verb::Regs, names) => names.iter().map(|name| self.register(name)).collect(),
             (Verb::Mem, [address, len @ ..]) if len.len() <= 1 => self.memory(address, len.first().copied()),
@@ -89,7 +111,6 @@ impl Session {
         }
         let before = self.guest().snapshot();
         let (mut last_printed, mut printed) = (b'\n', Ok::<(), Error>(()));
-        self.target.clear_interrupt();
         let stop = run(&mut self.target, &mut |text| {
             if let Some(&last) = text.last().filter(|_| printed.is_ok()) {
                 (last_printed, printed) = (last, output::print(text));
@@ -118,67 +139,30 @@ impl Session {
         self.forwards(|target, print| target.run_until(is_goal, print))
     }
 
-    fn back(&mut self, count: u64) -> Lines {
-        let guest = &mut self.target.guest;
+    /// Lets `rewind` take the guest back, and tells where that is.
+    fn backwards(&mut self, rewind: impl FnOnce(&mut Target) -> Result<Stop, davit::Error>) -> Lines {
+        let guest = self.guest();
         if guest.steps() == 0 && guest.final_stop(u64::MAX).is_none() {
             return Err(Refusal::AtStart);
         }
         let before = guest.snapshot();
-        guest.rewind(guest.steps().saturating_sub(count))?;
-        Ok(self.view().pause(None, Some(&before)))
+        let stop = rewind(&mut self.target)?;
+        Ok(self.view().pause(Some(stop).filter(|&stop| stop != Stop::Limit), Some(&before)))
     }
 
-    fn add_breakpoint(&mut self, place: &str) -> Lines {
-        let addresses = self.names().place(place)?;
-        let number = self.target.guest.add_breakpoint(&addresses);
-        Ok(Vec::from_iter(self.view().point(number)))
-    }
-
-    fn list_points(&self) -> Vec<String> {
-        let points: Vec<_> = self.guest().stop_points().filter_map(|(number, _)| self.view().point(number)).collect();
-        if points.is_empty() { vec!["no breakpoints or watchpoints".to_owned()] } else { points }
-    }
-
-    fn watch(&mut self, what: &str, len: Option<&str>) -> Lines {
-        let number = match self.names().register(what).filter(|_| len.is_none()) {
-            Some(register) => self.target.guest.watch_register(register.name)?,
-            None => {
-                let hardware = self.guest().program().hardware();
-                let word = hardware.registers[0].bits.div_ceil(hardware.cell_bits);
-                let Cells { at, cells } = self.cells(what, len, word.into())?;
-                let len = cells.len() as u64;
-                if !(1..=MOST_CELLS_WATCHED).contains(&len) {
-                    return Err(Refusal::Length(MOST_CELLS_WATCHED));
-                }
-                self.target.guest.watch_memory(at, len, davit::Trigger::Change)?
-            }
-        };
-        Ok(Vec::from_iter(self.view().point(number)))
+    fn backtrace(&mut self, most: usize) -> Lines {
+        let frames = self.target.guest.call_stack()?;
+        Ok(self.view().backtrace(&frames, most))
     }
 
     /// The cells that the user asks for. Without a length they are `usual` many, or as many as memory still has.
-    fn cells(&self, address: &str, len: Option<&str>, usual: u64) -> Result<Cells, Refusal> {
+    pub fn cells(&self, address: &str, len: Option<&str>, usual: u64) -> Result<Cells, Refusal> {
         let at = self.names().address(address)?;
         let len = match len {
             Some(len) => values::number(len).map_err(Refusal::Number)?,
             None => self.guest().program().hardware().memory.saturating_sub(at).clamp(1, usual),
         };
         Ok(Cells { at, cells: self.guest().read(at, len)? })
-    }
-
-    fn delete(&mut self, words: &[&str]) -> Lines {
-        let all: Vec<_> = self.guest().stop_points().map(|(number, _)| number).collect();
-        let existing = |word: &&str| {
-            let number = values::number(word).map_err(Refusal::Number)?;
-            if all.contains(&number) { Ok(number) } else { Err(Refusal::NoPoint(number)) }
-        };
-        let numbers = if words.is_empty() { all } else { words.iter().map(existing).collect::<Result<_, _>>()? };
-        let points = numbers.iter().filter_map(|&number| self.view().point(number));
-        let lines = points.map(|point| format!("deleted {point}")).collect();
-        for number in numbers {
-            self.target.guest.remove_stop_point(number);
-        }
-        Ok(lines)
     }
 
     fn register(&self, word: &str) -> Result<String, Refusal> {

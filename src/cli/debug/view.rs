@@ -1,10 +1,11 @@
 //! What the debugger shows. Each function gives lines, with styles.
 
-use davit::{Guest, Job, Snapshot, SourceLine, SourceMap, Stop, StopPoint};
+use davit::{Frame, Guest, Hit, Job, Snapshot, SourceLine, SourceMap, Stop, StopPoint, Trigger};
 
+use super::target::Target;
 use crate::cli::changes;
 use crate::cli::exit::style::{BAD, DIM, GOOD, MARGIN, NOTICE};
-use crate::cli::figures::grouped;
+use crate::cli::figures::{counted, grouped};
 use crate::cli::run::summary;
 use crate::cli::text::Printable;
 
@@ -15,6 +16,7 @@ const WIDTH: usize = 100;
 
 #[derive(Clone, Copy)]
 pub struct View<'a> {
+    pub target: &'a Target,
     pub guest: &'a Guest,
     pub map: &'a SourceMap,
 }
@@ -23,15 +25,16 @@ impl View<'_> {
     /// Why and where the guest has stopped, what it will run next, and what has changed since `before`.
     pub fn pause(&self, stop: Option<Stop>, before: Option<&Snapshot>) -> Vec<String> {
         let pc = self.pc();
-        let reason = stop.map(|stop| match (stop, self.guest.hits().first().map(|hit| hit.point)) {
-            (Stop::Halted(0), _) => (GOOD, stop.to_string()),
-            (Stop::Fault(_), _) => (BAD, stop.to_string()),
-            (Stop::Interrupted, _) => (NOTICE, "interrupted".to_owned()),
-            (Stop::Breakpoint, Some(number)) => (NOTICE, format!("breakpoint {number}")),
-            (Stop::Watchpoint, Some(number)) => (NOTICE, self.point(number).unwrap_or_default()),
-            _ => (NOTICE, stop.to_string()),
+        let end = stop.and_then(|stop| match stop {
+            Stop::Halted(0) => Some((GOOD, stop.to_string())),
+            Stop::Fault(_) => Some((BAD, stop.to_string())),
+            Stop::Interrupted => Some((NOTICE, "interrupted".to_owned())),
+            Stop::Breakpoint | Stop::Watchpoint => None,
+            _ => Some((NOTICE, stop.to_string())),
         });
-        let reason = reason.map(|(style, text)| format!("{style}{text}{style:#}, ")).unwrap_or_default();
+        let points = self.target.hits.chunk_by(|a, b| a.point == b.point).filter_map(|hits| self.title(hits[0].point));
+        let reasons = points.map(|title| (NOTICE, title)).chain(end);
+        let reason: String = reasons.map(|(style, text)| format!("{style}{text}{style:#}, ")).collect();
         let mut lines = vec![format!("{reason}step {} at {}", grouped(self.guest.steps()), self.place(pc))];
         let location = self.map.locate(pc);
         lines.extend(location.iter().map(|location| self.source_line(location.line)));
@@ -47,6 +50,9 @@ impl View<'_> {
         if self.guest.is_interrupt_due() {
             lines.push(format!("        {MARGIN}={MARGIN:#} an interrupt comes first"));
         }
+        let mut accesses: Vec<_> = self.target.hits.iter().filter_map(|hit| self.access(hit)).collect();
+        accesses.dedup();
+        lines.extend(accesses);
         lines.extend(before.into_iter().flat_map(|before| self.changes(before)));
         lines
     }
@@ -64,19 +70,68 @@ impl View<'_> {
         titles.zip(rows).map(|(title, row)| format!("  {DIM}{title:8}{DIM:#} {row}")).collect()
     }
 
-    /// A breakpoint with its places, or a watchpoint with its value.
+    /// What set off a watchpoint on memory.
+    fn access(&self, hit: &Hit) -> Option<String> {
+        let access = hit.access?;
+        let (verb, old) =
+            if access.is_write { ("wrote:", format!(" (was {})", access.old)) } else { ("read:", String::new()) };
+        let address = self.guest.program().format_address(access.address);
+        Some(format!("  {DIM}{verb:8}{DIM:#} [{address}]={}{old} by {}", access.value, self.place(hit.pc)))
+    }
+
+    /// A stop point with its places or its value, its condition and its hits.
     pub fn point(&self, number: u64) -> Option<String> {
-        Some(match self.guest.stop_points().find(|&(its_number, _)| its_number == number)?.1 {
-            StopPoint::Code(addresses) => {
-                let places: Vec<_> = addresses.iter().map(|&address| self.place(address)).collect();
-                format!("breakpoint {number} at {}", places.join("; "))
-            }
-            StopPoint::Memory(cells, _) => {
-                format!("watchpoint {number}: {}", changes::contents(self.guest, cells.clone()))
+        let mut parts = vec![self.title(number)?];
+        if let StopPoint::Code(addresses) = self.stop_point(number)? {
+            let places: Vec<_> = addresses.iter().map(|&address| self.place(address)).collect();
+            parts[0] += &format!(" at {}", places.join("; "));
+        }
+        let rule = self.target.rules.get(&number)?;
+        parts.extend(rule.condition.as_ref().map(|condition| format!("if {}", Printable(&condition.text))));
+        parts.extend((rule.hits() > 0).then(|| format!("hit {}", counted(rule.hits(), "time"))));
+        parts.extend((rule.yet_to_ignore() > 0).then(|| format!("ignoring the next {}", rule.yet_to_ignore())));
+        Some(parts.join(", "))
+    }
+
+    /// A breakpoint's number, or a watchpoint's with its value.
+    fn title(&self, number: u64) -> Option<String> {
+        Some(match self.stop_point(number)? {
+            StopPoint::Memory(cells, trigger) => {
+                let kind = match trigger {
+                    Trigger::Write => "write ",
+                    Trigger::Read => "read ",
+                    _ => "",
+                };
+                format!("{kind}watchpoint {number}: {}", changes::contents(self.guest, cells.clone()))
             }
             StopPoint::Register(name) => format!("watchpoint {number}: {name}={}", self.guest.register(name)?),
-            _ => format!("watchpoint {number}"),
+            _ => format!("breakpoint {number}"),
         })
+    }
+
+    fn stop_point(&self, number: u64) -> Option<&StopPoint> {
+        self.guest.stop_points().find(|&(its_number, _)| its_number == number).map(|(_, point)| point)
+    }
+
+    /// Where the guest is in each routine that has not returned, the innermost first, with at most `most` callers.
+    pub fn backtrace(&self, frames: &[Frame], most: usize) -> Vec<String> {
+        let callers = frames.iter().map(|frame| match frame.call {
+            Some(call) => self.place(call),
+            None => format!("{}, interrupted", self.place(frame.return_address)),
+        });
+        let places = [self.place(self.pc())].into_iter().chain(callers);
+        let routine = |frame: &Frame| match self.map.nearest_label(frame.routine) {
+            Some((label, 0)) => format!("in {} ", Printable(label)),
+            _ => format!("in {} ", self.guest.program().format_address(frame.routine)),
+        };
+        let line = |(depth, place)| {
+            format!("{MARGIN}#{depth:<3}{MARGIN:#} {}at {place}", frames.get(depth).map(routine).unwrap_or_default())
+        };
+        let mut lines: Vec<_> = places.enumerate().take(most.saturating_add(1)).map(line).collect();
+        if frames.len() > most {
+            lines.push(format!("and {} more; `backtrace {}` shows all", frames.len() - most, frames.len()));
+        }
+        lines
     }
 
     pub fn registers(&self) -> Vec<String> {
