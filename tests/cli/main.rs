@@ -14,10 +14,10 @@ mod fallback;
 mod jobs;
 mod layering;
 mod log;
+mod manual;
 #[cfg(unix)]
 mod pipes;
 mod programs;
-mod readme;
 mod recording;
 mod released;
 mod run;

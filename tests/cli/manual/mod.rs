@@ -1,9 +1,11 @@
 //! The manual's commands work, and its links lead somewhere.
 
+#[cfg(unix)]
+mod commands;
+mod options;
+
 use std::fs;
 use std::path::{Path, PathBuf};
-
-use crate::Folder;
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
@@ -18,35 +20,19 @@ fn text(path: impl AsRef<Path>) -> String {
     fs::read_to_string(Path::new(ROOT).join(path)).unwrap()
 }
 
-#[test]
-fn the_commands_of_the_readme_succeed() {
-    let folder = Folder::with(&[]);
-    for path in files(Path::new("examples")) {
-        folder.write(path.to_str().unwrap(), fs::read(Path::new(ROOT).join(&path)).unwrap());
-    }
-    let readme = text("README.md");
-    let blocks = readme.split("```sh\n").skip(1).map(|rest| rest.split_once("```").unwrap().0);
-    let mut ran = 0;
-    for line in blocks.flat_map(str::lines).map(|line| line.split('#').next().unwrap().trim()) {
-        match line.strip_prefix("davit ").or(line.strip_prefix("cargo run --release -- ")) {
-            // `.ci/run` tries these, since they need a display or would build the project again.
-            None if ["cargo test --workspace", "cargo install --locked --path ."].contains(&line) => continue,
-            Some(arguments) if arguments.starts_with("play ") => continue,
-            Some(arguments) => folder.davit(arguments).exits(0),
-            None => panic!("no test runs `{line}`"),
-        };
-        ran += 1;
-    }
-    assert!(ran >= 8 && folder.path("mandelbrot.png").exists());
+/// The README and all under `docs`.
+fn pages() -> Vec<PathBuf> {
+    let mut pages = files(Path::new("docs"));
+    pages.retain(|path| path.extension().is_some_and(|extension| extension == "md"));
+    pages.push("README.md".into());
+    pages
 }
 
 #[test]
 fn every_link_has_its_file_and_heading_and_the_readme_lists_every_page() {
-    let mut pages = files(Path::new("docs"));
-    pages.retain(|path| path.extension().is_some_and(|extension| extension == "md"));
     let readme = text("README.md");
-    pages.iter().for_each(|page| assert!(readme.contains(&format!("({})", page.display())), "{}", page.display()));
-    for page in pages.iter().map(PathBuf::as_path).chain([Path::new("README.md")]) {
+    for page in &pages() {
+        assert!(!page.starts_with("docs") || readme.contains(&format!("({})", page.display())), "{}", page.display());
         let contents = text(page);
         let links = contents.split("](").skip(1).map(|rest| rest.split_once(')').unwrap().0);
         for link in links.filter(|link| !link.contains("://")) {
