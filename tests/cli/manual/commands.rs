@@ -126,7 +126,7 @@ impl Reader {
 
     /// Asking for help ends the command once all that comes before has been accepted.
     fn check_options(&self, command: &str) -> Result<(), String> {
-        for (start, _) in command.match_indices("davit ") {
+        for (start, _) in command.match_indices("davit ").filter(|&(start, _)| !command[..start].ends_with('/')) {
             let command = command[start..].split(['|', '>', '&']).next().unwrap();
             let Ran { status, stdout, .. } = self.shell(&format!("{command} --help"), "");
             if status != 0 {
