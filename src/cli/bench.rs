@@ -1,7 +1,6 @@
 //! `davit bench`.
 
 use std::cell::RefCell;
-use std::fmt::Display;
 use std::fs::File;
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
@@ -20,9 +19,9 @@ use davit_engine::debug::PerfMap;
 use davit_frontend::kit::text;
 use indicatif::{ProgressBar, ProgressFinish};
 
-use super::exit::{Error, Exit, style, tell};
+use super::exit::{Error, Exit, style, tell, warn};
 use super::jobs::{is_jobs_file, open_jobs};
-use super::options::{GuestOptions, LoadOptions, MachineOptions, ResultOptions};
+use super::options::JobOptions;
 use super::output::{self, NewFile, Spared};
 use super::{figures, interrupt, values};
 
@@ -61,13 +60,7 @@ pub struct Bench {
     #[arg(long, value_name = "N", default_value = "3", value_parser = values::count)]
     repeats: NonZero<usize>,
     #[command(flatten)]
-    load: LoadOptions,
-    #[command(flatten)]
-    machine: MachineOptions,
-    #[command(flatten)]
-    guest: GuestOptions,
-    #[command(flatten)]
-    result: ResultOptions,
+    job: JobOptions,
     /// The engines to set beside `reference` [default: all]
     #[arg(long, value_parser = values::choice(values::CONTENDERS), value_delimiter = ',', help_heading = "Engine")]
     engine: Vec<Candidate>,
@@ -175,18 +168,13 @@ impl Bench {
         self.suite.iter().any(|name| name == suite || name == ALL)
     }
 
-    /// The fields that the options give to every job.
-    fn defaults(&self) -> Job {
-        self.result.apply(self.guest.apply(self.machine.apply(self.load.apply(Job::default()))))
-    }
-
     fn check_usage(&self) -> Result<(), Error> {
-        let mut settings = self.defaults();
+        let mut settings = self.job.defaults();
         (settings.machine, settings.max_steps) = (None, None);
         let shapes_engines = self.svg.is_some()
             || self.perf_map
             || self.threads.is_some()
-            || self.guest.max_steps.is_some()
+            || self.job.guest.max_steps.is_some()
             || !self.engine.is_empty();
         let mistake = if self.programs.is_empty() && settings != Job::default() {
             "the built-in workloads have their own settings and input; name a program to give it yours"
@@ -208,9 +196,9 @@ impl Bench {
         let mut workloads = Vec::new();
         if self.programs.is_empty() {
             workloads = Workload::built_in()?;
-            workloads.retain(|workload| self.load.machine.as_ref().is_none_or(|name| name == workload.machine()));
+            workloads.retain(|workload| self.job.load.machine.as_ref().is_none_or(|name| name == workload.machine()));
             for Workload { job, .. } in &mut workloads {
-                job.max_steps = self.guest.max_steps.or(job.max_steps);
+                job.max_steps = self.job.guest.max_steps.or(job.max_steps);
             }
         }
         for path in &self.programs {
@@ -218,8 +206,8 @@ impl Bench {
             {
                 workloads.extend(self.jobs_in(path)?);
             } else {
-                let (program, workspace) = (self.load.program(path)?, self.load.workspace(Path::new(""))?);
-                let job = job::resolved(&self.defaults(), &program.map).map_err(JobError::from)?.into_owned();
+                let (program, workspace) = (self.job.load.program(path)?, self.job.load.workspace(Path::new(""))?);
+                let job = job::resolved(&self.job.defaults(), &program.map).map_err(JobError::from)?.into_owned();
                 workloads.push(Workload::new(path.display().to_string(), program, job, workspace));
             }
         }
@@ -244,7 +232,8 @@ impl Bench {
     }
 
     fn jobs_in(&self, path: &Path) -> Result<Vec<Workload>, Error> {
-        let (lines, workspace) = (Lines::of(vec![open_jobs(path)?.0]), self.load.workspace(output::folder_of(path))?);
+        let (lines, workspace) =
+            (Lines::of(vec![open_jobs(path)?.0]), self.job.load.workspace(output::folder_of(path))?);
         let mut texts = Vec::new();
         let read = lines.read_all(|line| texts.push((line.text.unwrap_or_default().into_owned(), line.starts_on)));
         read.map_err(Error::reading(path))?;
@@ -252,7 +241,7 @@ impl Bench {
             let place = format!("{}:{number}", path.display());
             let load = || -> Result<Workload, JobError> {
                 let mut job: Job = line.parse()?;
-                job::fill_in(&mut job, &self.defaults());
+                job::fill_in(&mut job, &self.job.defaults());
                 let name = job.id.clone().unwrap_or_else(|| place.clone());
                 let program = workspace.program(&job)?;
                 let job = job::resolved(&job, &program.map)?.into_owned();
@@ -334,10 +323,6 @@ impl Bench {
         let fields = fields.iter().map(|field| field.iter().map(|contender| contender as &dyn Contender).collect());
         davit_bench::compare_all(harness, &workloads.iter().zip(fields).collect::<Vec<_>>())
     }
-}
-
-fn warn(text: impl Display) {
-    tell(format_args!("{0}warning{0:#}: {text}", style::NOTICE));
 }
 
 fn warn_of_fault(row: &Row) {

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use davit_batch::causes::{Causes, Failure};
-use davit_batch::job::{Job, Load};
+use davit_batch::job::Job;
 use davit_batch::outcome::Status;
 use davit_batch::setup::Workspace;
 use davit_difftest::against::{self, Session};
@@ -15,12 +15,12 @@ use davit_difftest::{self as difftest, Candidate, DEFAULT_LIMIT, Subject, Tally,
 use davit_opt::passes::{Pass, Passes};
 
 use super::against::EmulatorOptions;
-use super::chosen::Chosen;
-use super::exit::{Error, Exit, style, tell};
+use super::chosen::{Chosen, anchored};
+use super::exit::{Error, Exit, note, style, tell};
 use super::figures::{counted, grouped};
 use super::folder::{FolderOptions, left_out_clause};
 use super::jobs::{Jobs, is_jobs_file, tell_warnings};
-use super::options::{GuestOptions, LoadOptions, MachineOptions, ResultOptions};
+use super::options::JobOptions;
 use super::text::Printable;
 use super::{log, output, values};
 
@@ -49,15 +49,9 @@ pub struct Check {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    load: LoadOptions,
+    job: JobOptions,
     #[command(flatten)]
     folders: FolderOptions,
-    #[command(flatten)]
-    machine: MachineOptions,
-    #[command(flatten)]
-    guest: GuestOptions,
-    #[command(flatten)]
-    result: ResultOptions,
     #[command(flatten)]
     emulator: EmulatorOptions,
     /// Compare the emulator after each of the first N steps; the time grows with N squared [default: 1000]
@@ -103,13 +97,8 @@ pub struct Check {
 
 impl Check {
     pub fn execute(self) -> Result<Exit, Error> {
-        let mut defaults = self.result.apply(self.guest.apply(self.machine.apply(self.load.apply(Job::default()))));
         // A path in an option starts from the current folder, and one in a job from that of the jobs.
-        for load in defaults.load.iter_mut().flatten() {
-            if let Load::File { file, .. } = load {
-                *file = std::path::absolute(&file).map_err(Error::reading(&file.clone()))?;
-            }
-        }
+        let defaults = anchored(self.job.defaults(), Path::new(""))?;
         self.folders.check(&self.inputs)?;
         match (self.inputs.as_slice(), &self.log) {
             ([path], Some(log)) => self.log(path, log, defaults),
@@ -124,8 +113,8 @@ impl Check {
             return Err(Error::Usage("the program and the log cannot both come from standard input".to_owned()));
         }
         let chosen = Chosen::strictly(path, self.id.as_deref(), options)?;
-        let loader = self.load.loader(&chosen.job).engine(davit::Engine::Reference);
-        let mut guest = chosen.open(&self.load, loader)?.guest_for(&chosen.job)?;
+        let loader = self.job.load.loader(&chosen.job).engine(davit::Engine::Reference);
+        let mut guest = chosen.open(&self.job.load, loader)?.guest_for(&chosen.job)?;
         let id = chosen.job.id.clone().unwrap_or_else(|| path.display().to_string());
         log::check(log, &mut guest, chosen.job.max_steps, &id, self.json)
     }
@@ -145,7 +134,7 @@ impl Check {
 
     fn program(&self, path: &Path, mut job: Job) -> Result<Exit, Error> {
         job.id = Some(path.display().to_string());
-        let subject = Subject::new(self.load.program(path)?, vec![job], self.load.workspace(Path::new(""))?);
+        let subject = Subject::new(self.job.load.program(path)?, vec![job], self.job.load.workspace(Path::new(""))?);
         let mut session = self.session()?;
         let verdict = match &mut session {
             Some(session) => session.subject(&subject),
@@ -156,18 +145,15 @@ impl Check {
         }
         self.print(&verdict)?;
         session.iter().for_each(|session| tell(session.report().summary()));
-        if verdict.status == Status::Limit && !has_finding(&verdict) && self.guest.max_steps.is_none() {
+        if verdict.status == Status::Limit && !has_finding(&verdict) && self.job.guest.max_steps.is_none() {
             let limit = grouped(self.default_limit());
-            tell(format_args!(
-                "{0}note{0:#}: it had not halted after {limit} steps; --max-steps goes further",
-                style::NOTICE
-            ));
+            note(format_args!("it had not halted after {limit} steps; --max-steps goes further"));
         }
         Ok(Exit::success_if(verdict.passed()))
     }
 
     fn jobs(&self, jobs: Jobs, defaults: &Job) -> Result<Exit, Error> {
-        let workspace = Workspace { warnings: Some(Default::default()), ..self.load.workspace(&jobs.folder)? };
+        let workspace = Workspace { warnings: Some(Default::default()), ..self.job.load.workspace(&jobs.folder)? };
         let spinner = io::stderr().is_terminal().then(indicatif::ProgressBar::new_spinner);
         let spinner = spinner.unwrap_or_else(indicatif::ProgressBar::hidden);
         let (mut tally, mut causes) = (Tally::default(), Causes::default());

@@ -5,8 +5,7 @@ use std::path::{Path, PathBuf};
 
 use davit::{Code, Job, Load, Loader, Program, SourceMap};
 
-use super::exit::style::NOTICE;
-use super::exit::{Error, tell};
+use super::exit::{Error, tell, warn};
 use super::figures::counted;
 use super::jobs::{is_jobs_file, spare_files_of};
 use super::options::LoadOptions;
@@ -88,7 +87,7 @@ impl Chosen {
 }
 
 /// `job` with absolute paths for the files that it loads, which started from `folder`.
-fn anchored(mut job: Job, folder: &Path) -> Result<Job, Error> {
+pub fn anchored(mut job: Job, folder: &Path) -> Result<Job, Error> {
     for load in job.load.iter_mut().flatten() {
         if let Load::File { file, .. } = load {
             let path = folder.join(&file);
@@ -154,7 +153,7 @@ impl Search {
             (Some(job), id, _) => {
                 if let Some(id) = id.filter(|_| self.matches > 1) {
                     let jobs = counted(self.matches, "job");
-                    tell(format_args!("{NOTICE}warning{NOTICE:#}: {jobs} have the id `{id}`; this is the first"));
+                    warn(format_args!("{jobs} have the id `{id}`; this is the first"));
                 }
                 Ok(job)
             }

@@ -113,6 +113,25 @@ pub fn tell(message: impl std::fmt::Display) {
     };
 }
 
+/// Tells of something that is probably a mistake.
+pub fn warn(message: impl std::fmt::Display) {
+    tell(format_args!("{0}warning{0:#}: {message}", style::NOTICE));
+}
+
+/// Tells of something that the user may not expect.
+pub fn note(message: impl std::fmt::Display) {
+    tell(format_args!("{0}note{0:#}: {message}", style::NOTICE));
+}
+
+/// Ends a batch or a sweep that was interrupted. `hint` says how to go on.
+pub fn interrupted(error: impl std::fmt::Display, hint: &str) -> Exit {
+    tell(format_args!("{0}{error}{0:#}{hint}", style::NOTICE));
+    Exit::Interrupted
+}
+
+/// Follows the message of a batch or a sweep that left a file unfinished.
+pub const RESUME_HINT: &str = "; run the same command with --resume to go on";
+
 /// Reports an error, and gives the exit status.
 pub fn conclude(result: Result<Exit, Error>) -> ExitCode {
     let exit = result.unwrap_or_else(|error| {

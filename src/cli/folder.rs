@@ -9,7 +9,7 @@ use davit_frontend::Machine;
 use davit_frontend::kit::text;
 use glob::{MatchOptions, Pattern, PatternError};
 
-use crate::cli::exit::{Error, style, tell};
+use crate::cli::exit::{Error, note};
 use crate::cli::figures::counted;
 
 /// Which files of a folder are programs.
@@ -56,10 +56,9 @@ impl FolderOptions {
             return Err(Error::Usage(format!("{} has no programs: {reason}", path.display())));
         }
         if let Some(first) = others.first().filter(|_| self.patterns.is_empty()) {
-            let (files, notice) = (counted(others.len() as u64, "file"), style::NOTICE);
-            tell(format_args!(
-                "{notice}note{notice:#}: passed over {files}, such as {first:?}, not ending in {extensions}; \
-                 --files takes others"
+            let files = counted(others.len() as u64, "file");
+            note(format_args!(
+                "passed over {files}, such as {first:?}, not ending in {extensions}; --files takes others"
             ));
         }
         Ok(Found { programs, left_out: others.len() as u64 })

@@ -6,7 +6,7 @@ use std::path::Path;
 use clap::ValueEnum;
 use davit_batch::table::Delimiter;
 
-use super::exit::{style, tell};
+use super::exit::warn;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
 pub enum Format {
@@ -43,8 +43,7 @@ impl Format {
     /// Warns if the name of `path` promises another format than this one, which it gets.
     pub fn warn_if_misnamed(self, path: &Path, advice: &str) {
         if let Some(promised) = Format::of_file(path).filter(|&promised| promised != self) {
-            let (path, notice) = (path.display(), style::NOTICE);
-            tell(format_args!("{notice}warning{notice:#}: {path} is named as {promised}, but gets {self}; {advice}"));
+            warn(format_args!("{} is named as {promised}, but gets {self}; {advice}", path.display()));
         }
     }
 }

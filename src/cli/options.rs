@@ -13,6 +13,26 @@ use super::output::is_dash;
 use super::streams;
 use super::values::{self, Labelled};
 
+/// An option for every field of a job, in the commands that take many jobs.
+#[derive(Clone, Debug, Args)]
+pub struct JobOptions {
+    #[command(flatten)]
+    pub load: LoadOptions,
+    #[command(flatten)]
+    machine: MachineOptions,
+    #[command(flatten)]
+    pub guest: GuestOptions,
+    #[command(flatten)]
+    result: ResultOptions,
+}
+
+impl JobOptions {
+    /// The fields that jobs take if they lack them. Paths start from the current folder.
+    pub fn defaults(&self) -> Job {
+        self.result.apply(self.guest.apply(self.machine.apply(self.load.apply(Job::default()))))
+    }
+}
+
 /// How programs are loaded.
 #[derive(Clone, Debug, Default, Args)]
 pub struct LoadOptions {

@@ -2,7 +2,7 @@
 
 use log::{Level, LevelFilter, Log, Metadata, Record};
 
-use super::exit::{style, tell};
+use super::exit::warn;
 
 struct Warnings;
 
@@ -14,7 +14,7 @@ impl Log for Warnings {
 
     fn log(&self, record: &Record<'_>) {
         if self.enabled(record.metadata()) {
-            tell(format_args!("{0}warning{0:#}: {1}", style::NOTICE, record.args()));
+            warn(record.args());
         }
     }
 

@@ -13,11 +13,11 @@ use davit_batch::setup::Workspace;
 use davit_batch::table::ResultTable;
 
 use self::progress::Progress;
-use super::exit::{Error, Exit, style, tell};
+use super::exit::{Error, Exit, RESUME_HINT, interrupted, note, tell};
 use super::folder::{FolderOptions, left_out_clause};
 use super::format::Format;
 use super::jobs::{Jobs, is_table, tell_warnings};
-use super::options::{EngineOptions, GuestOptions, LoadOptions, MachineOptions, ResultOptions};
+use super::options::{EngineOptions, JobOptions};
 use super::output::{self, NewFile, STDIN, Spared, Stdout, path_between};
 use super::{figures, interrupt, streams};
 
@@ -63,15 +63,9 @@ pub struct Batch {
     #[arg(short, long)]
     quiet: bool,
     #[command(flatten)]
-    load: LoadOptions,
+    job: JobOptions,
     #[command(flatten)]
     folders: FolderOptions,
-    #[command(flatten)]
-    machine: MachineOptions,
-    #[command(flatten)]
-    guest: GuestOptions,
-    #[command(flatten)]
-    result: ResultOptions,
     #[command(flatten)]
     engine: EngineOptions,
 }
@@ -89,7 +83,7 @@ impl Batch {
             defaults: self.defaults(&jobs.folder)?,
             workspace: Workspace {
                 warnings: (!self.quiet).then(Default::default),
-                ..self.load.workspace(&jobs.folder)?
+                ..self.job.load.workspace(&jobs.folder)?
             },
             wanted: Wanted { failures: !self.quiet, junit: self.junit.is_some(), record: way_back.transpose()? },
             outputs: late_files.filter(|path| !output::is_dash(path)).map(Path::to_owned).collect(),
@@ -175,7 +169,7 @@ impl Batch {
     }
 
     fn defaults(&self, jobs_folder: &Path) -> Result<Job, Error> {
-        let mut job = self.result.apply(self.guest.apply(self.machine.apply(self.load.apply(Job::default()))));
+        let mut job = self.job.defaults();
         // A path in an option starts from the current folder, and one in a job from that of the jobs.
         for load in job.load.iter_mut().flatten() {
             if let Load::File { file, .. } = load {
@@ -191,7 +185,7 @@ impl Batch {
         if self.resume && self.results_file().is_none() {
             return Err(Error::Usage("--resume needs a file to continue, not standard output".to_owned()));
         }
-        let spared = Spared::own().and(jobs.programs.iter().map(PathBuf::as_path)).and_loads(&self.guest.loads());
+        let spared = Spared::own().and(jobs.programs.iter().map(PathBuf::as_path)).and_loads(&self.job.guest.loads());
         let jobs_files = jobs.files.iter().map(|path| if output::is_dash(path) { Path::new(STDIN) } else { path });
         // A recording replaces the jobs file only once it is whole, and if it has just the same jobs.
         if self.shard.is_some() || self.inputs.len() > 1 {
@@ -204,19 +198,15 @@ impl Batch {
 
     fn stopped_early(&self, error: BatchError) -> Result<Exit, Error> {
         let can_resume = self.results_file().is_some_and(Path::is_file);
-        let hint = if can_resume { "; run the same command with --resume to go on" } else { "" };
+        let hint = if can_resume { RESUME_HINT } else { "" };
         if let Some((path, backup)) = self.results_file().map(|path| (path, batch::backup_of(path)))
             && backup.exists()
         {
-            let (path, backup, notice) = (path.display(), backup.display(), style::NOTICE);
-            tell(format_args!("{notice}note{notice:#}: what {path} held before is in {backup}"));
+            note(format_args!("what {} held before is in {}", path.display(), backup.display()));
         }
         let hint = if self.table_file().is_some() { "; no table was written" } else { hint };
         match error {
-            BatchError::Interrupted(_) => {
-                tell(format_args!("{0}{error}{0:#}{hint}", style::NOTICE));
-                Ok(Exit::Interrupted)
-            }
+            BatchError::Interrupted(_) => Ok(interrupted(error, hint)),
             BatchError::Write(_) if can_resume => Err(Error::Usage(format!("{error}{hint}"))),
             _ => Err(error.into()),
         }

@@ -22,8 +22,7 @@ use self::keyboard::Keyboard;
 use self::keymap::{Keymap, UnknownKey};
 use self::window::Window;
 use super::chosen::Chosen;
-use super::exit::style::NOTICE;
-use super::exit::{Error, Exit, tell};
+use super::exit::{Error, Exit, tell, warn};
 use super::figures::counted;
 use super::interrupt;
 use super::options::{EngineOptions, GuestOptions, LoadOptions, MachineOptions};
@@ -182,10 +181,10 @@ impl Play {
         for UnknownKey { line, name } in unknown {
             let help = keys::suggestion(name).unwrap_or_else(|| "`davit play --help` says which there are".to_owned());
             let (path, name) = (path.display(), Printable(name));
-            tell(format_args!("{NOTICE}warning{NOTICE:#}: {path}:{line}: unknown key `{name}`; {help}"));
+            warn(format_args!("{path}:{line}: unknown key `{name}`; {help}"));
         }
         if keymap.is_empty() {
-            tell(format_args!("{NOTICE}warning{NOTICE:#}: {} has no line such as `space 0`", path.display()));
+            warn(format_args!("{} has no line such as `space 0`", path.display()));
         }
         Ok(keymap)
     }

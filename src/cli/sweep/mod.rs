@@ -11,19 +11,19 @@ use std::time::Instant;
 use clap::Args;
 use davit_batch::batch::{BatchError, Merge, Shard};
 use davit_batch::input::Lines;
-use davit_batch::job::{Code, Job};
+use davit_batch::job::Code;
 use davit_batch::setup::Workspace;
 use davit_batch::sweep::{self, Axis, Destination, Given, Listed, Plan, Report, SweepError};
 use davit_engine::lanes::Policy;
 
 use self::aligned::Aligned;
 use super::batch::progress::Progress;
-use super::exit::{Error, Exit, style, tell};
+use super::exit::{Error, Exit, RESUME_HINT, interrupted, tell, warn};
 use super::figures::{counted, grouped};
 use super::folder::{FolderOptions, left_out_clause, readable};
 use super::format::Format;
 use super::jobs::{folder_of_jobs, is_jobs_file, open_jobs, tell_warnings};
-use super::options::{EngineOptions, GuestOptions, LoadOptions, MachineOptions, ResultOptions};
+use super::options::{EngineOptions, JobOptions};
 use super::output::{self, NewFile, STDIN, Spared, Stdout, path_between};
 use super::text::Printable;
 use super::{interrupt, streams, values};
@@ -98,15 +98,9 @@ pub struct Sweep {
     #[arg(short, long)]
     quiet: bool,
     #[command(flatten)]
-    load: LoadOptions,
+    job: JobOptions,
     #[command(flatten)]
     folders: FolderOptions,
-    #[command(flatten)]
-    machine: MachineOptions,
-    #[command(flatten)]
-    guest: GuestOptions,
-    #[command(flatten)]
-    result: ResultOptions,
     #[command(flatten)]
     engine: EngineOptions,
     /// Whether guests run side by side in vector lanes, which changes no result
@@ -122,17 +116,13 @@ impl Sweep {
             format.warn_if_misnamed(path, "--format chooses");
         }
         self.jobs.iter().for_each(|path| Format::Jsonl.warn_if_misnamed(path, "jobs are never written as a table"));
-        let workspace = self.load.workspace(Path::new(""))?;
+        let workspace = self.job.load.workspace(Path::new(""))?;
         let workspace = Workspace { warnings: (!self.quiet).then(Default::default), ..workspace };
         let plan = self.plan(programs, workspace.clone())?;
         tell_warnings(&workspace);
         for (name, reason) in plan.broken().filter(|_| !self.quiet) {
-            let (notice, reason) = (style::NOTICE, reason.lines().map(|line| format!("\n    {}", Printable(line))));
-            tell(format_args!(
-                "{notice}warning{notice:#}: {} cannot run:{}",
-                Printable(name),
-                String::from_iter(reason)
-            ));
+            let reason: String = reason.lines().map(|line| format!("\n    {}", Printable(line))).collect();
+            warn(format_args!("{} cannot run:{reason}", Printable(name)));
         }
 
         let began = Instant::now();
@@ -205,7 +195,7 @@ impl Sweep {
             junit: self.junit.is_some(),
             jobs: way_back.transpose()?,
             shard: self.shard,
-            defaults: self.result.apply(self.guest.apply(self.machine.apply(self.load.apply(Job::default())))),
+            defaults: self.job.defaults(),
             workspace,
             outputs: self.outputs().filter(|path| !output::is_dash(path)).map(Path::to_owned).collect(),
             options: self.engine.options(),
@@ -256,12 +246,9 @@ impl Sweep {
 
     fn stopped_early(&self, error: SweepError) -> Result<Exit, Error> {
         let can_resume = self.rows_file().is_some_and(Path::is_file);
-        let hint = if can_resume { "; run the same command with --resume to go on" } else { "" };
+        let hint = if can_resume { RESUME_HINT } else { "" };
         match error {
-            SweepError::Interrupted(_) => {
-                tell(format_args!("{0}{error}{0:#}{hint}", style::NOTICE));
-                Ok(Exit::Interrupted)
-            }
+            SweepError::Interrupted(_) => Ok(interrupted(error, hint)),
             SweepError::Io(BatchError::Write(_)) if can_resume => Err(Error::Usage(format!("{error}{hint}"))),
             _ => Err(error.into()),
         }
