@@ -28,7 +28,7 @@ impl Guard {
     }
 
     /// Whether there is no output to watch for.
-    pub fn is_idle(&self) -> bool {
+    pub(crate) fn is_idle(&self) -> bool {
         self.outputs.is_empty()
     }
 

@@ -5,7 +5,7 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use serde::de::{self, MapAccess, Unexpected, Visitor};
-use serde::{Deserialize, Deserializer};
+use serde::{Deserialize, Deserializer, Serialize};
 
 /// From here on, a float cannot hold every whole number.
 const EXACT_FLOATS: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
@@ -90,6 +90,13 @@ pub(crate) fn reason(error: &serde_json::Error) -> String {
 /// Appends `text` as a JSON string.
 pub(crate) fn push_string(json: &mut Vec<u8>, text: &str) {
     serde_json::to_writer(json, text).expect("a vector takes any string");
+}
+
+/// `value` as a line of JSON, with its end.
+pub(crate) fn to_line(value: &impl Serialize) -> Vec<u8> {
+    let mut line = serde_json::to_vec(value).expect("it holds only numbers and strings");
+    line.push(b'\n');
+    line
 }
 
 /// The start of a user's text, for a message.

@@ -40,7 +40,7 @@ pub(crate) struct Neighbours {
 }
 
 impl Neighbours {
-    /// Hears that `guest` has run its job alone.
+    /// Counts a job that `guest` has run alone.
     #[inline]
     pub(crate) fn note(&mut self, guest: &Guest) {
         if !self.runs_program_of(guest) {
@@ -89,11 +89,11 @@ impl Neighbours {
     /// Runs the `jobs` that have been added, and gives the results of those that it does not leave for later.
     /// `go_on` is asked now and then.
     pub(crate) fn run(&mut self, jobs: &[&Job], go_on: &dyn Fn() -> bool) -> Vec<Option<Outcome>> {
-        let mut taker = Taker { jobs, go_on, inputs: &self.inputs, outcomes: vec![None; jobs.len()] };
+        let mut collector = Collector { jobs, go_on, inputs: &self.inputs, outcomes: vec![None; jobs.len()] };
         if let Some(gang) = &mut self.gang {
-            _ = gang.run(&self.inputs, &mut taker);
+            _ = gang.run(&self.inputs, &mut collector);
         }
-        let outcomes = taker.outcomes;
+        let outcomes = collector.outcomes;
         self.inputs.clear();
         // Jobs that are unlike their neighbours, or are run twice, must show again that this pays.
         if outcomes.iter().flatten().count() * 4 <= jobs.len() * 3 {
@@ -111,14 +111,14 @@ fn limit_of(job: &Job) -> u64 {
     job.max_steps.unwrap_or(DEFAULT_MAX_STEPS)
 }
 
-struct Taker<'a> {
+struct Collector<'a> {
     jobs: &'a [&'a Job],
     go_on: &'a dyn Fn() -> bool,
     inputs: &'a Inputs,
     outcomes: Vec<Option<Outcome>>,
 }
 
-impl Results for Taker<'_> {
+impl Results for Collector<'_> {
     fn finish(&mut self, run: usize, guest: &mut Guest) -> ControlFlow<()> {
         let (job, limit) = (self.jobs[run], self.inputs.limit(run));
         let outcome = report::finish(guest, job, limit, self.go_on);

@@ -179,7 +179,7 @@ fn reset_guest<'a>(guests: &'a mut Vec<Guest>, cache: &Arc<CodeCache>, seed: u64
     if guests.first().is_some_and(|guest| is_large(guest.state().layout())) {
         guests.remove(0);
     }
-    // The target's layout rather than the state's: for the same program the comparison is then one of pointers.
+    // The module's layout rather than the state's: for the same program the comparison is then one of pointers.
     match guests.iter().position(|guest| guest.module().layout == cache.module().layout) {
         Some(index) => {
             guests[..=index].rotate_right(1);

@@ -51,7 +51,7 @@ impl Change {
     }
 
     /// Whether chance could explain it.
-    pub fn is_noise(&self) -> bool {
+    fn is_noise(&self) -> bool {
         self.interval.is_none_or(|(low, high)| low <= 1.0 && high >= 1.0)
     }
 }
@@ -106,7 +106,7 @@ fn endings_differ(new: &Row, old: &Row) -> Option<String> {
 }
 
 /// Each way in which `new` is known to have done other work than `old`.
-pub fn other_work(new: &Row, old: &Row) -> Vec<String> {
+pub(crate) fn other_work(new: &Row, old: &Row) -> Vec<String> {
     let steps = steps_differ(new, old).map(|(new, old)| format!("a step count of {new}, not {old}"));
     let works = new.work.as_ref().zip(old.work.as_ref());
     let output = works.filter(|(new, old)| new.output_crc32 != old.output_crc32).map(|_| "other output".to_owned());

@@ -33,7 +33,7 @@ impl Backup {
     pub(super) fn take(mut file: &File, output: &Path, offset: u64) -> io::Result<Option<Backup>> {
         let (path, len) = (backup_of(output), file.metadata()?.len());
         let is_precious = offset == 0 && !starts_as_results(file)?;
-        // The file holds the results of an unfinished batch, whose duty passes to this one.
+        // The file holds the results of an unfinished batch, so that batch's copy is the one to keep.
         if !is_precious && let Ok(copy) = File::open(&path) {
             return Ok(Some(Backup { offset: 0, copy: Some(copy), path }));
         }

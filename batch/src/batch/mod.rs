@@ -34,7 +34,6 @@ pub use self::junit::Xml;
 pub use self::merge::{Merge, MergeError, Problem};
 use self::pipeline::Pipeline;
 pub(crate) use self::reorder::ReorderBuffer;
-pub(crate) use self::reports::moved;
 pub use self::reports::{Reports, Wanted};
 pub use self::results::Results;
 pub(crate) use self::results::open_locked;

@@ -2,7 +2,7 @@
 
 use std::fmt::Write as _;
 use std::io::{self, BufRead, BufReader, Seek, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use tempfile::SpooledTempFile;
 
@@ -11,7 +11,7 @@ use super::junit::{self, Suite, Verdict};
 use super::source::Item;
 use crate::causes::{Causes, Failure};
 use crate::input::{LONGEST_LINE, OverlongLines};
-use crate::job::{self, Code, Job, Load};
+use crate::job::{self, Job};
 use crate::outcome::{Outcome, Status};
 
 /// Starts a note that the next line is a copy of the line with this number. No UTF-8 text has this byte.
@@ -45,7 +45,7 @@ impl Wanted {
             junit::write_case(&mut texts.junit, outcome.machine.as_deref().unwrap_or("davit"), &outcome.id, verdict)?;
         }
         if let Some(way_back) = &self.record {
-            self.add_to_record(texts, item, job.map(|job| moved(job, way_back)), outcome)?;
+            self.add_to_record(texts, item, job.map(|job| job::moved(job, way_back)), outcome)?;
         }
         Ok(())
     }
@@ -89,24 +89,7 @@ fn note_failure(texts: &mut Texts, kind: &str, item: Item<'_>, outcome: &Outcome
 }
 
 fn reasons(job: Option<&Job>, outcome: &Outcome) -> String {
-    outcome.error.clone().unwrap_or_else(|| {
-        let expect = job.and_then(|job| job.expect.as_deref());
-        let differences = expect.into_iter().flat_map(|expect| job::differences(expect, outcome));
-        differences.map(|difference| difference.to_string()).collect::<Vec<_>>().join("\n")
-    })
-}
-
-/// The job with paths that lead to its files from the folder of the recording.
-pub(crate) fn moved(mut job: Job, way_back: &Path) -> Job {
-    if let Some(Code::File(path)) = &mut job.code {
-        *path = way_back.join(&path);
-    }
-    for load in job.load.iter_mut().flatten() {
-        if let Load::File { file, .. } = load {
-            *file = way_back.join(&file);
-        }
-    }
-    job
+    outcome.error.clone().or_else(|| Some(outcome.differences(job?).join("\n"))).unwrap_or_default()
 }
 
 /// The reports of a batch. Long ones wait in nameless temporary files.

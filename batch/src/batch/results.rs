@@ -10,6 +10,7 @@ use super::error::{BatchError, Foreign};
 use super::journal::{Checkpoint, Journal};
 use super::prefix::{self, ResumedPrefix};
 use super::shard::{End, Frame, Shard};
+use crate::json::to_line;
 use crate::versions::Versions;
 
 /// Takes a batch's results in order. It changes no file until all that the file holds is known to be right.
@@ -109,7 +110,7 @@ impl<'a> Results<'a> {
             return Ok(());
         }
         self.file.iter().for_each(|file| file.journal.remove());
-        let header = self.shard.filter(|_| self.bytes == 0).map(|shard| Frame::new(shard, None).to_line());
+        let header = self.shard.filter(|_| self.bytes == 0).map(|shard| to_line(&Frame::new(shard, None)));
         self.write(&header.unwrap_or_default()).map_err(BatchError::Write)
     }
 
@@ -157,7 +158,7 @@ impl<'a> Results<'a> {
             output_crc32: self.checksum.clone().finalize(),
             files,
         };
-        let trailer = self.shard.map(|shard| Frame::new(shard, Some(end)).to_line());
+        let trailer = self.shard.map(|shard| to_line(&Frame::new(shard, Some(end))));
         self.write(&trailer.unwrap_or_default()).map_err(BatchError::Write)?;
         if let Some(backup) = self.file.as_mut().and_then(|file| file.backup.take()) {
             backup.discard();

@@ -119,10 +119,4 @@ impl Frame {
     pub(crate) fn parse(line: &[u8]) -> Option<Frame> {
         (line.starts_with(FRAME_START) && line.ends_with(b"\n")).then(|| serde_json::from_slice(line).ok())?
     }
-
-    pub(crate) fn to_line(&self) -> Vec<u8> {
-        let mut line = serde_json::to_vec(self).expect("a frame holds only numbers and strings");
-        line.push(b'\n');
-        line
-    }
 }

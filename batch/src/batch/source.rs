@@ -32,7 +32,7 @@ struct Entry {
     kept: Range<usize>,
 }
 
-/// One job of a [`InputChunk`].
+/// One job of an [`InputChunk`].
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Item<'a> {
     /// How many jobs came before it.

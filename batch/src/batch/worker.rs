@@ -113,7 +113,7 @@ impl<'a> Worker<'a> {
         Ok((done.outcome.status != Status::Interrupted).then_some(done))
     }
 
-    /// Whether [`Worker::run_ahead`] promises to pay.
+    /// Whether [`Worker::run_ahead`] is likely to be quicker than one job at a time.
     #[inline]
     pub(super) fn may_run_ahead(&self) -> bool {
         self.neighbours.is_promising()

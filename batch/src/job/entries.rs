@@ -6,7 +6,17 @@ use super::fields::{Event, Load, Span};
 use super::labels::Labelled;
 use super::path::JsonPath;
 use crate::address::Address;
-use crate::json::Whole;
+use crate::json::{Whole, named};
+
+/// The registers of a `set` or an `expect`, and their values.
+pub(super) struct Registers(pub(super) Vec<Labelled<(String, i64)>>);
+
+impl<'de> Deserialize<'de> for Registers {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Registers, D::Error> {
+        let entry = |name, value: Address<i64>| Labelled::new(value, |value| (name, value));
+        named::deserialize_with(deserializer, entry).map(Registers)
+    }
+}
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = r#"an entry such as {"at": 8192, "cells": [1, 2]}"#)]

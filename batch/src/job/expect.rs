@@ -6,8 +6,8 @@ use davit_frontend::Machine;
 use davit_ir::Fault;
 use serde::{Deserialize, Deserializer, Serialize};
 
+use super::entries::Registers;
 use super::labels::{Labelled, Labels, Slot};
-use super::registers::Registers;
 use crate::address::Address;
 use crate::json::{ByName, Id, Whole, latin1};
 use crate::outcome::{Cells, Outcome, Status};

@@ -1,7 +1,7 @@
 //! A job: a program, what to do to it before it runs, and what to report.
 
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use davit_frontend::Dialect;
 use serde::{Deserialize, Serialize, Serializer};
@@ -64,6 +64,13 @@ impl Job {
     pub fn new(code: Code) -> Job {
         Job { code: Some(code), ..Job::default() }
     }
+
+    /// `base` with each field that this job has in the place of its own, but for `id`, `note` and the program.
+    #[must_use]
+    pub fn over(mut self, base: Job) -> Job {
+        fill_in(&mut self, &base);
+        Job { id: base.id, code: base.code, note: base.note, ..self }
+    }
 }
 
 /// Gives `job` each field of `defaults` that it lacks, other than `id`, `note` and the program.
@@ -81,12 +88,25 @@ pub fn fill_in(job: &mut Job, defaults: &Job) {
 }
 
 /// The files that `job` names: its program, and those that it loads.
-pub fn files(job: &Job) -> impl Iterator<Item = &std::path::Path> {
+pub fn files(job: &Job) -> impl Iterator<Item = &Path> {
     let program = if let Some(Code::File(path)) = &job.code { Some(&**path) } else { None };
     let loads = job.load.iter().flatten();
     program
         .into_iter()
         .chain(loads.filter_map(|load| if let Load::File { file, .. } = load { Some(&**file) } else { None }))
+}
+
+/// `job` for a file in another folder. `way_back` leads from there to where its paths start now.
+pub(crate) fn moved(mut job: Job, way_back: &Path) -> Job {
+    if let Some(Code::File(path)) = &mut job.code {
+        *path = way_back.join(&path);
+    }
+    for load in job.load.iter_mut().flatten() {
+        if let Load::File { file, .. } = load {
+            *file = way_back.join(&file);
+        }
+    }
+    job
 }
 
 /// The settings of `job` that decide what its code does.

@@ -7,10 +7,10 @@ use serde::de::{self, IgnoredAny, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
+use super::entries::Registers;
 use super::fields::{Code, Job};
 use super::labels::Slot;
 use super::path::JsonPath;
-use super::registers::Registers;
 use crate::json::{ByName, Id, Malformed, Members, Whole, reason};
 use crate::meta::Meta;
 

@@ -36,7 +36,7 @@ fn adopt<T: Clone>(labels: &mut Labels, slot: Slot, entries: &[Labelled<T>]) -> 
 }
 
 /// Whether `job` was given any label.
-pub fn has_labels(job: &Job) -> bool {
+pub(crate) fn has_labels(job: &Job) -> bool {
     !job.labels.is_empty() || job.expect.as_ref().is_some_and(|expect| !expect.labels.is_empty())
 }
 

@@ -95,8 +95,8 @@ impl Values {
         }
     }
 
-    /// Values that are all within bounds and aligned only if every value is.
-    pub(super) fn witnesses(&self) -> Vec<i128> {
+    /// The least, the greatest and the least aligned value. If a register or a cell takes these, it takes all.
+    pub(super) fn extremes(&self) -> Vec<i128> {
         match self {
             &Values::Range { last_index, .. } => [0, last_index, last_index.min(1)].map(|at| self.at(at)).into(),
             Values::List(List(list)) => {

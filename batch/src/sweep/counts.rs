@@ -17,7 +17,7 @@ use smallvec::SmallVec;
 
 use super::value::Value;
 
-/// What the keys in memory may weigh. The most short ones then just fit in a table of 2^20.
+/// The bytes that the keys in memory may take. So many short keys just fit a hash table of 2^20 buckets.
 const CAPACITY: usize = 900_000 * ENTRY_WEIGHT;
 const ENTRY_WEIGHT: usize = 40;
 

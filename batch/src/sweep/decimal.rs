@@ -1,4 +1,4 @@
-//! Integers as text, with no loop and no copy of a length that varies. With `itoa` that is a third of a fast sweep.
+//! Integers as text, with no loop and no copy of a length that varies. `itoa` would take a third of a fast sweep.
 
 /// The bytes that writing a number may touch.
 pub(super) const MAX_LEN: usize = 32;

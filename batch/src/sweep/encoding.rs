@@ -2,6 +2,7 @@
 
 use super::decimal::{self, MAX_LEN, NumberWriter};
 use super::value::Value;
+use crate::json::push_string;
 use crate::table::{Delimiter, push_text};
 
 /// Rows of numbers are gathered until they have so many bytes.
@@ -121,7 +122,7 @@ fn nest(mut columns: Vec<(&str, usize)>, parts: &mut Vec<(Vec<u8>, usize)>, text
     text.push(b'{');
     while let Some(&(name, column)) = columns.first() {
         let key = split(name).map_or(name, |(key, _)| key);
-        write_json(&Value::text(key), text);
+        push_string(text, key);
         text.push(b':');
         if key == name {
             columns.remove(0);
@@ -152,7 +153,7 @@ fn write_json(value: &Value, out: &mut Vec<u8>) {
         Value::Empty => out.extend(b"null"),
         Value::Large(number) => out.extend(itoa::Buffer::new().format(*number).as_bytes()),
         Value::Flag(flag) => out.extend(if *flag { "true" } else { "false" }.as_bytes()),
-        Value::Text(text) => serde_json::to_writer(out, text).expect("a vector takes any bytes"),
+        Value::Text(text) => push_string(out, text),
         Value::Json(json) => out.extend(json.as_bytes()),
     }
 }

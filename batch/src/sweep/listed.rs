@@ -10,9 +10,9 @@ use davit_engine::sync::lock;
 use tempfile::SpooledTempFile;
 
 use super::error::SweepError;
-use crate::batch::{BatchError, moved};
+use crate::batch::BatchError;
 use crate::input::{LONGEST_LINE, Line, Lines};
-use crate::job::{Job, Load};
+use crate::job::{self, Job};
 use crate::table::{MOST_COLUMNS, flatten};
 
 /// The place of every so many jobs in the file is noted.
@@ -20,7 +20,7 @@ const STRIDE: u64 = 64;
 
 /// What is known of all the jobs together.
 #[derive(Debug, Default)]
-pub(super) struct Survey {
+pub(super) struct Schema {
     /// The fields that any was given, as columns, in the order in which they were met.
     pub(super) columns: Vec<String>,
     /// The files that they load.
@@ -40,14 +40,14 @@ pub struct Listed {
     file: Mutex<SpooledTempFile>,
     offsets: Vec<u64>,
     pub(super) len: u64,
-    pub(super) survey: Survey,
+    pub(super) schema: Schema,
 }
 
 impl Listed {
     /// Reads all of `lines`, whose paths start from `folder`.
     pub fn read(mut lines: Lines<'_>, folder: &Path) -> Result<Listed, SweepError> {
         let mut file = BufWriter::new(SpooledTempFile::new(4 << 20));
-        let (mut survey, mut seen) = (Survey::default(), HashSet::new());
+        let (mut schema, mut seen) = (Schema::default(), HashSet::new());
         let (mut offsets, mut len, mut offset) = (Vec::new(), 0, 0);
         loop {
             let Some(line) = lines.next_buffered() else {
@@ -57,7 +57,7 @@ impl Listed {
                 lines.fill().map_err(BatchError::Read)?;
                 continue;
             };
-            let text = survey.take(&line, folder, &mut seen);
+            let text = schema.take(&line, folder, &mut seen);
             let text = text.map_err(|reason| format!("the input on line {}: {reason}", line.starts_on))?;
             offsets.extend((len % STRIDE == 0).then_some(offset));
             writeln!(file, "{text}").map_err(SweepError::temporary)?;
@@ -68,7 +68,7 @@ impl Listed {
             return Err("the file of inputs has none".to_owned().into());
         }
         let file = file.into_inner().map_err(|error| SweepError::temporary(error.into_error()))?;
-        Ok(Listed { file: Mutex::new(file), offsets, len, survey })
+        Ok(Listed { file: Mutex::new(file), offsets, len, schema })
     }
 
     /// These jobs as JSON, each with an `id`.
@@ -80,11 +80,11 @@ impl Listed {
     }
 }
 
-impl Survey {
+impl Schema {
     /// Takes note of a job, and gives its text in the one spelling.
     fn take(&mut self, line: &Line<'_>, folder: &Path, seen: &mut HashSet<String>) -> Result<String, String> {
         let text = line.text.as_deref().ok_or_else(|| format!("it is longer than the limit of {LONGEST_LINE}"))?;
-        let mut job = moved(text.parse::<Job>().map_err(|error| error.to_string())?, folder);
+        let mut job = job::moved(text.parse::<Job>().map_err(|error| error.to_string())?, folder);
         if job.code.is_some() {
             return Err("it has a program, and a sweep runs each of its own programs on every input".to_owned());
         }
@@ -93,7 +93,7 @@ impl Survey {
         self.has_set |= job.set.is_some();
         self.has_load |= job.load.is_some();
         self.has_expect |= job.expect.is_some();
-        self.files.extend(files_of(&job).map(Path::to_owned));
+        self.files.extend(job::files(&job).map(Path::to_owned));
 
         let has_own_id = job.id.is_some();
         job.id.get_or_insert_with(|| line.number.to_string());
@@ -123,9 +123,4 @@ fn agree<T: PartialEq>(field: &str, known: &mut Option<T>, own: Option<T>) -> Re
             Ok(())
         }
     }
-}
-
-/// The files that `job` loads.
-pub(super) fn files_of(job: &Job) -> impl Iterator<Item = &Path> {
-    job.load.iter().flatten().filter_map(|load| if let Load::File { file, .. } = load { Some(&**file) } else { None })
 }

@@ -25,14 +25,6 @@ pub(super) enum Note {
     Summary(SweepSummary),
 }
 
-impl Note {
-    pub(super) fn to_line(&self) -> Vec<u8> {
-        let mut line = serde_json::to_vec(self).expect("a note holds only numbers and strings");
-        line.push(b'\n');
-        line
-    }
-}
-
 struct Part {
     file: BufReader<File>,
     line: String,

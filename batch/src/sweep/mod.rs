@@ -2,8 +2,8 @@
 //!
 //! A [`Sweep`] is checked into a [`Plan`], whose runs are known by number. So no input is stored or made into text, and
 //! a thread, a shard or a resumed sweep can start at any run. A thread takes a range of runs, gives their inputs to a
-//! gang, reads the wanted columns from each lane or guest into a table of [`Value`]s, and encodes the rows that are
-//! selected. The chunks then go to the output in order.
+//! gang (the engine's runner of many guests, in vector lanes or one by one), reads the wanted columns into a table of
+//! [`Value`]s, and encodes the rows that are selected. The chunks then go to the output in order.
 
 mod axis;
 mod columns;
@@ -22,6 +22,7 @@ mod report;
 mod run;
 mod runner;
 mod schedule;
+mod shape;
 mod subject;
 mod value;
 mod worker;

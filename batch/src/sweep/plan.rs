@@ -1,6 +1,5 @@
-//! From what a sweep is asked to do to a plan in which nothing can be wrong any more.
+//! Checking a sweep's programs, axes and columns, so that running it can meet no mistake of the user's.
 
-use std::collections::HashMap;
 use std::num::NonZero;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -13,22 +12,19 @@ use davit_frontend::kit::Reading;
 use davit_ir::{Layout, Ty};
 
 use super::axis::{Axis, Target, Values, Written};
-use super::columns::{Column, Columns, Detail, Field, Source, distinct, register_named, spelling};
-use super::condition::Condition;
+use super::columns::{Column, Detail, Field, Source, register_named, spelling};
 use super::error::SweepError;
 use super::grid::Grid;
-use super::listed::{Listed, Survey, files_of};
+use super::listed::{Listed, Schema};
+use super::shape::Shape;
 use super::subject::{Bound, Given, Loaded, Subject};
 use crate::address::LabelTable;
 use crate::batch::Shard;
 use crate::guard::Guard;
-use crate::job::Job;
+use crate::job::{self, Job};
 use crate::programs::Programs;
 use crate::setup::{JobError, Workspace};
 use crate::versions::Versions;
-
-/// How a run ended, which a comparison always looks at.
-const ENDING: [&str; 3] = ["status", "exit_code", "fault"];
 
 /// What to run, and what to report of it.
 #[derive(Debug)]
@@ -73,23 +69,6 @@ pub struct Sweep {
     pub interrupt: Arc<AtomicBool>,
 }
 
-/// What becomes of the columns, by their slots.
-#[derive(Debug)]
-pub(super) struct Shape {
-    pub(super) columns: Vec<Column>,
-    /// Those of a row, or those that are counted by.
-    pub(super) shown: Vec<usize>,
-    /// Those that the fields of a listed input fill.
-    pub(super) listed: HashMap<String, usize>,
-    pub(super) conditions: Vec<Condition>,
-    /// The labels that the conditions name.
-    pub(super) labels: Vec<String>,
-    /// The pairs that a comparison looks at.
-    pub(super) compared: Vec<(usize, usize)>,
-    /// `status` and `reason`, if there are test cases to write.
-    pub(super) verdict: Option<(usize, usize)>,
-}
-
 /// A sweep that is ready to run. Its runs are numbered by program, and then by input.
 #[derive(Debug)]
 pub struct Plan {
@@ -117,15 +96,15 @@ impl Sweep {
     /// Loads the programs, and checks the axes, the columns and the outputs.
     pub fn plan(mut self) -> Result<Plan, SweepError> {
         self.check()?;
-        let no_survey = Survey::default();
+        let no_schema = Schema::default();
         let listed = self.listed.take();
-        let survey = listed.as_ref().map_or(&no_survey, |listed| &listed.survey);
-        self.grades |= self.junit || (!self.compares && (survey.has_expect || self.defaults.expect.is_some()));
-        self.defaults.machine = survey.machine.clone().or(self.defaults.machine.take());
-        self.defaults.base = survey.base.or(self.defaults.base);
+        let schema = listed.as_ref().map_or(&no_schema, |listed| &listed.schema);
+        self.grades |= self.junit || (!self.compares && (schema.has_expect || self.defaults.expect.is_some()));
+        self.defaults.machine = schema.machine.clone().or(self.defaults.machine.take());
+        self.defaults.base = schema.base.or(self.defaults.base);
 
-        let (mut programs, readings) = self.workspace.logging(|workspace| self.load(workspace, survey));
-        let versions = self.note(&readings)?;
+        let (mut programs, readings) = self.workspace.logging(|workspace| self.load(workspace, schema));
+        let versions = self.versions(&readings)?;
         let needs_all = self.compares || (self.programs.len() == 1 && !self.grades);
         if let Some(Err(error)) = programs.iter().find(|program| program.is_err()).filter(|_| needs_all) {
             return Err(error.clone().into());
@@ -133,18 +112,18 @@ impl Sweep {
         let mut modules: Vec<_> = programs.iter().flatten().map(|loaded| &loaded.module).collect();
         modules.dedup_by_key(|module| module.machine);
         let tables: Vec<_> = programs.iter().map(|program| Some(&program.as_ref().ok()?.labels)).collect();
-        let axes = self.axes(&modules, survey)?;
+        let axes = self.axes(&modules, schema)?;
         let grid = self.first_grid(&axes, &tables)?;
-        let shape = self.shape(modules, tables, &grid, survey)?;
+        let shape = Shape::new(&self, modules, tables, &grid, schema)?;
         let is_digest = |column: &Column| {
             matches!(column.source, Source::Field(Field::Detail(Detail::MemoryCrc32 | Detail::ScreenCrc32)))
         };
         self.defaults.digest = self.defaults.digest.or(shape.columns.iter().any(is_digest).then_some(true));
 
         let mut template = self.defaults.clone();
-        template.set.take_if(|_| survey.has_set);
-        template.load.take_if(|_| survey.has_load);
-        let checksum = self.checksum(&grid, &shape, survey);
+        template.set.take_if(|_| schema.has_set);
+        template.load.take_if(|_| schema.has_load);
+        let checksum = self.checksum(&grid, &shape, schema);
         let files = Programs::new(self.workspace.clone(), self.options.clone());
         let subjects = self.bind(std::mem::take(&mut programs), &template, &files, (&axes, &grid), &shape)?;
 
@@ -190,15 +169,16 @@ impl Sweep {
     }
 
     /// Reads every file that the sweep will.
-    fn load(&self, workspace: &Workspace, survey: &Survey) -> Vec<Result<Loaded, JobError>> {
-        for path in survey.files.iter().map(PathBuf::as_path).chain(files_of(&self.defaults)) {
+    fn load(&self, workspace: &Workspace, schema: &Schema) -> Vec<Result<Loaded, JobError>> {
+        for path in schema.files.iter().map(PathBuf::as_path).chain(job::files(&self.defaults)) {
             // One that cannot be read is reported where it is needed.
             let _ = workspace.data(path);
         }
         self.programs.iter().map(|(_, given)| Loaded::new(given, &self.defaults, &self.options, workspace)).collect()
     }
 
-    fn note(&self, readings: &[Reading]) -> Result<Versions, SweepError> {
+    /// The checksums of the files that were read. Fails if one of them is an output.
+    fn versions(&self, readings: &[Reading]) -> Result<Versions, SweepError> {
         let (guard, mut versions) = (Guard::new(self.outputs.clone()), Versions::default());
         // An empty path has no real one, and shards that ran in different places must agree on names.
         let folder = Path::new(".").join(&self.workspace.folder);
@@ -210,7 +190,8 @@ impl Sweep {
         Ok(versions)
     }
 
-    fn axes(&self, modules: &[&Module], survey: &Survey) -> Result<Vec<(Target, Written)>, String> {
+    /// Each axis under the name that results use, with all its target's values if it was given none.
+    fn axes(&self, modules: &[&Module], schema: &Schema) -> Result<Vec<(Target, Written)>, String> {
         let mut axes: Vec<(Target, Written)> = Vec::new();
         for Axis { target, values } in &self.axes {
             let register = if let Target::Register(name) = target { register_named(modules, name) } else { None };
@@ -225,7 +206,7 @@ impl Sweep {
                 || format!("`{target}` is not a register whose values are known; write {target}=FIRST..LAST");
             let values = values.clone().or(all.map(Written::Numbers)).ok_or_else(lacks_values)?;
             let sets_target = |column: &String| spelling(modules, column).eq_ignore_ascii_case(&target.column());
-            if axes.iter().any(|(earlier, _)| *earlier == target) || survey.columns.iter().any(sets_target) {
+            if axes.iter().any(|(earlier, _)| *earlier == target) || schema.columns.iter().any(sets_target) {
                 return Err(format!("the axis `{target}` sets what another axis or the inputs do"));
             }
             axes.push((target, values));
@@ -241,14 +222,14 @@ impl Sweep {
         Grid::new(axes.iter().map(axis).collect::<Result<_, _>>()?, self.sample.map(NonZero::get))
     }
 
-    /// That of the first program that has one, or else why the first has none.
+    /// The grid of the first program that has the axes' labels, or else the first program's error.
     fn first_grid(&self, axes: &[(Target, Written)], tables: &[Option<&LabelTable>]) -> Result<Grid, String> {
         let mut grids = tables.iter().flatten().map(|labels| self.grid(axes, labels));
         let first = grids.next().unwrap_or_else(|| self.grid(axes, &LabelTable::default()));
         first.or_else(|reason| grids.find_map(Result::ok).ok_or(reason))
     }
 
-    /// That of one program. Runs are known by number, so it must have as many points as the `first`.
+    /// The grid of one program. Runs are known by number, so it must have as many points as the `first`.
     fn own_grid(&self, axes: &[(Target, Written)], labels: &LabelTable, first: &Grid) -> Result<Grid, String> {
         let grid = self.grid(axes, labels)?;
         match grid.axes.iter().zip(&first.axes).find(|(own, first)| own.1.last_index() != first.1.last_index()) {
@@ -259,58 +240,7 @@ impl Sweep {
         }
     }
 
-    fn shape(
-        &self,
-        modules: Vec<&Module>,
-        tables: Vec<Option<&LabelTable>>,
-        grid: &Grid,
-        survey: &Survey,
-    ) -> Result<Shape, String> {
-        let has_stack = modules.iter().any(|module| module.layout.stack.is_some());
-        let axes = grid.axes.iter().map(|(target, _)| target).collect();
-        let mut columns = Columns::new(modules, tables, axes, &survey.columns, self.compares);
-        let is_counted = !self.count_by.is_empty();
-        let mut shown = Vec::new();
-        if !is_counted {
-            shown.extend((self.programs.len() > 1).then(|| columns.slot("program")).transpose()?);
-            shown.extend(columns.inputs()?);
-        }
-        let mut results = if self.compares { columns.slots(&ENDING)? } else { Vec::new() };
-        if !self.show.is_empty() {
-            results.extend(columns.slots(&self.show)?);
-        } else if !is_counted || self.compares {
-            results.extend(columns.slots(&self.usual_columns(has_stack))?);
-        }
-        shown.extend(&results);
-        let mut compared = Vec::new();
-        if self.compares {
-            compared.extend(results.iter().map(|&slot| (slot, columns.of_first(slot))));
-            shown.extend(compared.iter().map(|&(_, first)| first));
-        }
-        let shown = if is_counted { columns.slots(&self.count_by)? } else { distinct(shown) };
-        let conditions = self.conditions.iter().map(|text| Condition::parse(text, &mut columns));
-        let conditions = conditions.collect::<Result<_, _>>()?;
-        let verdict = if self.junit { Some((columns.slot("status")?, columns.slot("reason")?)) } else { None };
-        let listed = columns.listed_slots();
-        Ok(Shape { columns: columns.all, shown, listed, conditions, labels: columns.labels, compared, verdict })
-    }
-
-    fn usual_columns(&self, has_stack: bool) -> Vec<&'static str> {
-        if self.grades {
-            return vec!["passed", "status", "steps", "reason"];
-        }
-        let mut names = [&ENDING[..], &["steps", "regs", "stack", "output", "read", "memory_crc32"]].concat();
-        names.retain(|&name| match name {
-            "steps" => !self.compares,
-            "stack" => has_stack,
-            "read" => self.defaults.read.is_some(),
-            "memory_crc32" => self.defaults.digest == Some(true),
-            _ => true,
-        });
-        names
-    }
-
-    fn checksum(&self, grid: &Grid, shape: &Shape, survey: &Survey) -> u32 {
+    fn checksum(&self, grid: &Grid, shape: &Shape, schema: &Schema) -> u32 {
         let Sweep { defaults, conditions, count_by, compares, grades, .. } = self;
         let programs: Vec<_> = self.programs.iter().map(|(name, _)| name).collect();
         let columns: Vec<_> = shape.columns.iter().map(|column| &column.name).collect();
@@ -326,7 +256,7 @@ impl Sweep {
             compares,
             grades,
         );
-        let mut checksum = survey.checksum.clone();
+        let mut checksum = schema.checksum.clone();
         checksum.update(format!("{all:?} {defaults}").as_bytes());
         checksum.finalize()
     }

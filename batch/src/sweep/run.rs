@@ -15,6 +15,7 @@ use super::plan::Plan;
 use super::report::{Report, Score, SweepSummary};
 use super::schedule;
 use crate::batch::{Chunk, End, Frame, Journal, Shard, hidden_beside};
+use crate::json::to_line;
 
 /// The least work between two checkpoints of counts, each of which spills all that are in memory.
 const LEAST_COUNTING: Duration = Duration::from_secs(10);
@@ -116,8 +117,8 @@ impl<'a, 'd> Collector<'a, 'd> {
         self.output.seek(0, crc32fast::Hasher::new())?;
         let header = self.plan.header();
         if let Some(shard) = self.frame {
-            self.output.write(&Frame::new(shard, None).to_line())?;
-            self.output.write(&Note::Sweep { columns: header, counted: self.plan.counts() }.to_line())?;
+            self.output.write(&to_line(&Frame::new(shard, None)))?;
+            self.output.write(&to_line(&Note::Sweep { columns: header, counted: self.plan.counts() }))?;
         } else if !self.plan.counts() {
             self.output.write(&self.encoding.header(&header))?;
         }
@@ -188,7 +189,7 @@ impl<'a, 'd> Collector<'a, 'd> {
             counts.discard();
         }
         if let Some(shard) = self.frame {
-            self.output.write(&Note::Summary(self.report.summary.clone()).to_line())?;
+            self.output.write(&to_line(&Note::Summary(self.report.summary.clone())))?;
             let end = End {
                 jobs: plan.all_runs,
                 jobs_crc32: plan.checksum,
@@ -196,7 +197,7 @@ impl<'a, 'd> Collector<'a, 'd> {
                 output_crc32: self.output.checksum.clone().finalize(),
                 files: plan.versions.clone(),
             };
-            self.output.write(&Frame::new(shard, Some(end)).to_line())?;
+            self.output.write(&to_line(&Frame::new(shard, Some(end))))?;
         }
         self.save(true)
     }

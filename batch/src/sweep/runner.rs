@@ -12,17 +12,16 @@ use davit_engine::lanes::{Gang, Inputs, Lanes, Place};
 
 use super::axis::Target;
 use super::columns::{Column, Field, Source};
-use super::listed::files_of;
 use super::plan::Plan;
 use super::recorder::{Recorder, Seat};
-use super::subject::{Bound, Live, Probe, mask_of, place_named};
+use super::subject::{Bound, Probe, SharedCode, mask_of, place_named};
 use super::value::Value;
 use crate::batch::Summary;
 use crate::job::{self, Job, Load};
 use crate::runner::DEFAULT_MAX_STEPS;
 use crate::setup::{self, JobError};
 
-/// The settings of inputs whose native code a thread keeps.
+/// An input with settings of its own needs other native code. A thread keeps that of so many settings.
 const MOST_CACHES: usize = 16;
 
 /// Consecutive inputs.
@@ -67,7 +66,7 @@ pub(super) struct Runner<'a> {
     plan: &'a Plan,
     pub(super) subject: usize,
     probes: Vec<(usize, Probe)>,
-    /// Or the error of each run.
+    /// If the program cannot run, the error that each run gets.
     ready: Result<Ready<'a>, String>,
     inputs: Inputs,
     seats: Vec<Seat>,
@@ -77,7 +76,7 @@ pub(super) struct Runner<'a> {
 
 struct Ready<'a> {
     bound: &'a Bound,
-    live: Arc<Live>,
+    code: Arc<SharedCode>,
     gang: Gang,
     /// A guest on which listed inputs are tried, and one for those that run alone.
     trial: Option<Guest>,
@@ -112,7 +111,7 @@ impl<'a> Runner<'a> {
 
     /// Whether most of the program's steps so far were taken in lanes.
     pub(super) fn is_in_lanes(&self) -> bool {
-        let stats = self.ready.as_ref().map(|ready| ready.live.lanes.stats());
+        let stats = self.ready.as_ref().map(|ready| ready.code.lanes.stats());
         stats.is_ok_and(|stats| stats.steps_in_lanes > stats.steps / 2)
     }
 
@@ -176,14 +175,14 @@ impl<'a> Runner<'a> {
 
 impl<'a> Ready<'a> {
     fn new(plan: &Plan, bound: &'a Bound) -> Result<Ready<'a>, JobError> {
-        let live = bound.live(|| {
+        let code = bound.code(|| {
             let template = bound.loaded.guest(&plan.template, &plan.files)?;
             let expected_runs = plan.inputs.min(plan.runs()).div_ceil(plan.threads as u64);
             let lanes = Lanes::new(&template, plan.sweep.lanes, expected_runs);
-            Ok(Live { lanes, cache: Arc::clone(template.executor().cache()), stats: Arc::clone(&plan.stats) })
+            Ok(SharedCode { lanes, cache: Arc::clone(template.executor().cache()), stats: Arc::clone(&plan.stats) })
         })?;
-        let gang = Gang::new(Arc::clone(&live.lanes));
-        Ok(Ready { bound, live, gang, trial: None, alone: None, caches: Vec::new() })
+        let gang = Gang::new(Arc::clone(&code.lanes));
+        Ok(Ready { bound, code, gang, trial: None, alone: None, caches: Vec::new() })
     }
 
     /// Resolves the labels of `job`, and gives what makes the template into it. `None` if it must run alone, which is
@@ -200,8 +199,8 @@ impl<'a> Ready<'a> {
         }
         // Only what the template lacks is tried, and written.
         let shared = (job.events.take(), job.load.take_if(|_| template.load.is_some()));
-        let has_files = files_of(job).next().is_some();
-        let trial = self.trial.get_or_insert_with(|| Guest::new(Arc::clone(&self.live.cache), 0));
+        let has_files = job::files(job).next().is_some();
+        let trial = self.trial.get_or_insert_with(|| Guest::new(Arc::clone(&self.code.cache), 0));
         let is_right = !has_files && setup::prepare(trial, job, |path| plan.files.data(path, 0)).is_ok();
         for load in job.load.iter().flatten().filter(|_| is_right) {
             if let Load::Cells { at, cells } = load {
@@ -228,7 +227,7 @@ impl<'a> Ready<'a> {
         let mut job = at_point(job.clone(), plan, &self.bound.places, point);
         job::resolve(&mut job, &loaded.labels)?;
         let config = loaded.config_of(&job);
-        let known = self.caches.iter().chain([&self.live.cache]).find(|cache| cache.module().config == config);
+        let known = self.caches.iter().chain([&self.code.cache]).find(|cache| cache.module().config == config);
         let cache = match known {
             Some(cache) => Arc::clone(cache),
             None => {

@@ -17,7 +17,7 @@ use davit_engine::sync::lock;
 use super::encoding::Encoding;
 use super::error::SweepError;
 use super::plan::Plan;
-use super::worker::{Appetite, Worker};
+use super::worker::{ChunkSize, Worker};
 use crate::batch::{Chunk, ReorderBuffer};
 
 /// How long the caller's thread works alone.
@@ -98,7 +98,7 @@ impl Schedule<'_> {
             return None;
         }
         let (subject, input) = plan.locate(start);
-        let len = portion(worker.appetite(subject), input, left, plan.runs(), plan.threads as u64);
+        let len = portion(worker.chunk_size(subject), input, left, plan.runs(), plan.threads as u64);
         state.next += len.min(plan.inputs - input);
         Some(start..state.next)
     }
@@ -137,14 +137,14 @@ impl Schedule<'_> {
 }
 
 /// How many runs a thread gets, from the input `start` on, when `left` of `all` are not yet taken.
-fn portion(appetite: Appetite, start: u64, left: u64, all: u64, threads: u64) -> u64 {
+fn portion(chunk_size: ChunkSize, start: u64, left: u64, all: u64, threads: u64) -> u64 {
     const GROUP: u64 = LANES as u64;
     let share = match threads {
         1 => left,
-        _ if appetite.is_in_lanes => (left / threads / 2).max(all.div_ceil(threads).min(GROUP)),
+        _ if chunk_size.is_in_lanes => (left / threads / 2).max(all.div_ceil(threads).min(GROUP)),
         _ => left.div_ceil(threads.saturating_mul(2)),
     };
-    let len = appetite.runs.min(share).min(left);
+    let len = chunk_size.runs.min(share).min(left);
     // A group that starts at a round number shares the values of the slower axes.
     if len >= GROUP && len < left { len - (start + len) % GROUP } else { len }
 }
@@ -168,10 +168,10 @@ mod tests {
     #[test]
     fn many_runs_go_in_whole_groups_and_a_few_are_shared() {
         let group = LANES as u64;
-        let hungry = |is_in_lanes| Appetite { runs: 4 * group + 9, is_in_lanes };
-        assert_eq!(portion(hungry(true), 1, 1 << 20, 1 << 20, 2), 4 * group - 1);
-        assert_eq!(portion(hungry(true), 0, group + 5, 1 << 20, 2), group);
-        assert_eq!(portion(hungry(false), 2, 4, 6, 2), 1);
-        assert_eq!(portion(hungry(false), 1, 9, 10, 1), 9);
+        let large = |is_in_lanes| ChunkSize { runs: 4 * group + 9, is_in_lanes };
+        assert_eq!(portion(large(true), 1, 1 << 20, 1 << 20, 2), 4 * group - 1);
+        assert_eq!(portion(large(true), 0, group + 5, 1 << 20, 2), group);
+        assert_eq!(portion(large(false), 2, 4, 6, 2), 1);
+        assert_eq!(portion(large(false), 1, 9, 10, 1), 9);
     }
 }

@@ -12,7 +12,7 @@ use davit_ir::{Layout, Reg, Ty};
 use super::axis::{Target, Values};
 use super::columns::{Column, Field, Source};
 use super::grid::Grid;
-use super::plan::Shape;
+use super::shape::Shape;
 use crate::address::LabelTable;
 use crate::job::{self, Code, Job};
 use crate::programs::Programs;
@@ -91,15 +91,15 @@ impl Loaded {
     /// Where the axis goes, having tried its values on `guest`. A seed goes nowhere on most machines.
     fn place(&self, guest: &mut Guest, target: &Target, values: &Values) -> Result<Option<Place>, String> {
         let signed = |value: i128| i64::try_from(value).map_err(|_| format!("{value} is too large"));
-        let witnesses = values.witnesses();
+        let extremes = values.extremes();
         match target {
-            Target::Seed => match witnesses.iter().find(|&&value| value < 0) {
+            Target::Seed => match extremes.iter().find(|&&value| value < 0) {
                 Some(value) => Err(format!("a seed cannot be {value}")),
                 None => Ok(self.module.machine.hardware().seed_register().map(Place::Reg)),
             },
             Target::Cell(address) => {
                 let at = self.cell(guest, address)?;
-                for value in witnesses {
+                for value in extremes {
                     guest.write(at as u64, &[signed(value)?]).map_err(|error| error.to_string())?;
                 }
                 Ok(Some(Place::Cell(at)))
@@ -107,7 +107,7 @@ impl Loaded {
             Target::Register(name) => {
                 let mut set =
                     |value| guest.set_register(name, signed(value)?).map_err(|error: SetupError| error.to_string());
-                witnesses.into_iter().try_for_each(&mut set)?;
+                extremes.into_iter().try_for_each(&mut set)?;
                 let place = place_named(&self.module, name);
                 if place == Some(Place::Pc) {
                     (0..=values.last_index()).try_for_each(|index| set(values.at(index)))?;
@@ -182,7 +182,7 @@ pub(super) struct Bound {
     pub(super) places: Vec<Option<Place>>,
     /// For each column.
     pub(super) probes: Vec<Probe>,
-    live: Mutex<Weak<Live>>,
+    code: Mutex<Weak<SharedCode>>,
 }
 
 impl Bound {
@@ -204,37 +204,41 @@ impl Bound {
             loaded.probe(&guest, column).map_err(|reason| format!("in the column `{}`: {reason}", column.name))
         };
         let probes = shape.columns.iter().map(probe).collect::<Result<_, _>>()?;
-        Ok(Bound { loaded, grid, places, probes, live: Mutex::default() })
+        Ok(Bound { loaded, grid, places, probes, code: Mutex::default() })
     }
 
     /// What the threads that run it now share, made by `make` if there are none.
-    pub(super) fn live(&self, make: impl FnOnce() -> Result<Live, JobError>) -> Result<Arc<Live>, JobError> {
-        let mut shared = lock(&self.live);
-        let live = shared.upgrade().map_or_else(|| make().map(Arc::new), Ok)?;
-        *shared = Arc::downgrade(&live);
-        Ok(live)
+    pub(super) fn code(
+        &self,
+        make: impl FnOnce() -> Result<SharedCode, JobError>,
+    ) -> Result<Arc<SharedCode>, JobError> {
+        let mut shared = lock(&self.code);
+        let code = shared.upgrade().map_or_else(|| make().map(Arc::new), Ok)?;
+        *shared = Arc::downgrade(&code);
+        Ok(code)
     }
 }
 
 /// A program's native code. It goes when the last thread moves on, so that any number of programs fit in memory.
 #[derive(Debug)]
-pub(super) struct Live {
+pub(super) struct SharedCode {
     pub(super) lanes: Arc<Lanes>,
     pub(super) cache: Arc<CodeCache>,
-    /// Takes the figures of `lanes` then.
+    /// The figures of `lanes` are added to this when it is dropped.
     pub(super) stats: Arc<Mutex<LaneStats>>,
 }
 
-impl Drop for Live {
+impl Drop for SharedCode {
     fn drop(&mut self) {
         *lock(&self.stats) += self.lanes.stats();
     }
 }
 
+/// A program under the name that rows give it.
 #[derive(Debug)]
 pub(super) struct Subject {
     pub(super) name: String,
     pub(super) code: Option<Code>,
-    /// Or the error of each of its runs.
+    /// If it cannot run, the error that each of its runs gets.
     pub(super) bound: Result<Bound, String>,
 }

@@ -15,23 +15,23 @@ use super::plan::Plan;
 use super::runner::{Runner, Stretch, at_point};
 use super::value::Value;
 use crate::batch::junit::{self, Verdict};
-use crate::batch::{Chunk, Texts, moved};
+use crate::batch::{Chunk, Texts};
 use crate::causes::Failure;
 use crate::job::{self, Job};
 use crate::outcome::Status;
 use crate::table::flatten;
 
 /// A chunk takes about this long, so that handing it over costs little, and stays in the processor's cache.
-const TURN: Duration = Duration::from_millis(2);
+const CHUNK_TIME: Duration = Duration::from_millis(2);
 const MOST_RUNS: u64 = 8 * LANES as u64;
 const MOST_BYTES: u64 = 4 << 20;
 
-/// How long a whole group of runs may take before rows that come sooner matter more than trying lanes again.
-const PATIENCE: Duration = Duration::from_secs(1);
+/// Runs that left the lanes still come in whole groups, so that lanes can be tried again, unless a group takes this long.
+const LONGEST_GROUP: Duration = Duration::from_secs(1);
 
-/// How many runs a thread would like next.
+/// How many runs a thread asks for next, from the pace and the size of its last chunk.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Appetite {
+pub(super) struct ChunkSize {
     pub(super) runs: u64,
     /// Whether fewer than a group of lanes would take about as long as a whole one.
     pub(super) is_in_lanes: bool,
@@ -50,7 +50,7 @@ pub(super) struct Worker<'a> {
     wanted: Vec<usize>,
     tally: Tally,
     bytes_per_run: usize,
-    appetite: Appetite,
+    chunk_size: ChunkSize,
 }
 
 impl<'a> Worker<'a> {
@@ -65,19 +65,19 @@ impl<'a> Worker<'a> {
             wanted: Vec::new(),
             tally: Tally::default(),
             bytes_per_run: 0,
-            appetite: Appetite { runs: 1, is_in_lanes: false },
+            chunk_size: ChunkSize { runs: 1, is_in_lanes: false },
         }
     }
 
-    /// A thread starts on a program with a whole group, from which a plan for lanes is best made. Where no lanes
-    /// would use that, or its rows could be huge, one run first shows how long they take and how much they print.
-    pub(super) fn appetite(&self, subject: usize) -> Appetite {
+    /// The first chunk of a program is a whole group, which is the best profile for compiling lanes. Without lanes, or
+    /// if rows could be huge, it is one run, which measures their time and size.
+    pub(super) fn chunk_size(&self, subject: usize) -> ChunkSize {
         if self.runner.as_ref().is_some_and(|runner| runner.subject == subject) {
-            return self.appetite;
+            return self.chunk_size;
         }
         let (policy, columns) = (self.plan.sweep.lanes, &self.plan.shape.columns);
-        let is_wary = !self.plan.allows_lanes(subject) || columns.iter().any(|column| column.source.may_be_long());
-        Appetite { runs: if is_wary { 1 } else { LANES as u64 }, is_in_lanes: policy == Policy::On }
+        let starts_small = !self.plan.allows_lanes(subject) || columns.iter().any(|column| column.source.may_be_long());
+        ChunkSize { runs: if starts_small { 1 } else { LANES as u64 }, is_in_lanes: policy == Policy::On }
     }
 
     /// Makes these runs, which are all of one program. `None` if `go_on` said to stop.
@@ -87,15 +87,15 @@ impl<'a> Worker<'a> {
         self.runner.take_if(|runner| runner.subject != subject);
         let is_new = self.runner.is_none();
         let inputs = first_input..first_input + len;
-        let is_twice = plan.sweep.compares && plan.has_own_values(subject);
-        self.make_inputs(if is_twice { 0 } else { subject }, inputs.clone())?;
+        let has_own_inputs = plan.sweep.compares && plan.has_own_values(subject);
+        self.make_inputs(if has_own_inputs { 0 } else { subject }, inputs.clone())?;
         if plan.sweep.compares {
             let first = self.first.get_or_insert_with(|| Runner::new(plan, 0));
             if first.run(&self.stretch, &mut self.cells, go_on).is_break() {
                 return Ok(None);
             }
         }
-        if is_twice {
+        if has_own_inputs {
             self.make_inputs(subject, inputs)?;
         }
 
@@ -109,10 +109,11 @@ impl<'a> Worker<'a> {
         chunk.totals.work = began.elapsed();
 
         let pace = (chunk.totals.work.as_nanos() as u64 / len).max(1);
-        let may_use_lanes = is_new || is_in_lanes || pace < PATIENCE.as_nanos() as u64 / LANES as u64;
+        let may_use_lanes = is_new || is_in_lanes || pace < LONGEST_GROUP.as_nanos() as u64 / LANES as u64;
         let least = if may_use_lanes && plan.allows_lanes(subject) { LANES as u64 } else { 1 };
-        let runs = (TURN.as_nanos() as u64 / pace).clamp(least, MOST_RUNS).min(MOST_BYTES * len / self.weight().max(1));
-        self.appetite = Appetite { runs: runs.max(1), is_in_lanes };
+        let runs =
+            (CHUNK_TIME.as_nanos() as u64 / pace).clamp(least, MOST_RUNS).min(MOST_BYTES * len / self.weight().max(1));
+        self.chunk_size = ChunkSize { runs: runs.max(1), is_in_lanes };
         Ok(Some(chunk))
     }
 
@@ -203,7 +204,7 @@ impl<'a> Worker<'a> {
         }
         if let Some(way_back) = &sweep.jobs {
             for (job, input) in inputs.filter(|&(_, input)| is_wanted(row(input))) {
-                writeln!(texts.record, "{}", moved(self.whole_job(subject, job, input), way_back))?;
+                writeln!(texts.record, "{}", job::moved(self.whole_job(subject, job, input), way_back))?;
             }
         }
         self.tally.drain_into(&mut texts.results);

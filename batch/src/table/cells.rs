@@ -21,7 +21,7 @@ impl Delimiter {
 
 /// Appends a user's text as a cell of CSV or TSV. Text that a spreadsheet would take for a formula gets a `'` before
 /// it.
-pub fn push_text(row: &mut Vec<u8>, text: &str) {
+pub(crate) fn push_text(row: &mut Vec<u8>, text: &str) {
     let is_formula = text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
     // Whatever the delimiter, since a spreadsheet may split on any of them, and so find a formula in mid-cell.
     let needs_quotes = text.contains([',', ';', '\t', '"', '\n', '\r']);

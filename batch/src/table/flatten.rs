@@ -9,7 +9,7 @@ use super::cells::push_text;
 use crate::json::Members;
 
 /// Shows `visit` the column and the JSON of each value in `object` that is neither an object nor `null`, in order.
-pub fn flatten(object: &str, visit: &mut dyn FnMut(&str, &str) -> io::Result<()>) -> io::Result<()> {
+pub(crate) fn flatten(object: &str, visit: &mut dyn FnMut(&str, &str) -> io::Result<()>) -> io::Result<()> {
     walk(object, &mut String::new(), 0, visit)
 }
 
@@ -38,7 +38,7 @@ fn walk(
 }
 
 /// Appends a JSON value as a cell: a string as its text, a number as it is spelled, and a list as JSON.
-pub fn push_json(row: &mut Vec<u8>, json: &str) -> io::Result<()> {
+pub(super) fn push_json(row: &mut Vec<u8>, json: &str) -> io::Result<()> {
     match json.as_bytes().first() {
         Some(b'"') if json.contains('\\') => push_text(row, &serde_json::from_str::<Cow<'_, str>>(json)?),
         Some(b'"') => push_text(row, json.trim_matches('"')),

@@ -10,8 +10,9 @@ mod records;
 mod results;
 mod rows;
 
-pub use self::cells::{Delimiter, push_text};
-pub use self::flatten::{flatten, push_json};
+pub use self::cells::Delimiter;
+pub(crate) use self::cells::push_text;
+pub(crate) use self::flatten::flatten;
 pub(crate) use self::header::Header;
 pub use self::results::ResultTable;
 pub(crate) use self::rows::Rows;
