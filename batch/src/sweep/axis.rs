@@ -11,6 +11,8 @@ use crate::number;
 /// The most values that a list of several ranges may stand for. One range alone takes no memory.
 const LONGEST_LIST: u128 = 1 << 20;
 
+const FORMS: &str = "values are written like 0..99, 0..99:3 or 1,5,9";
+
 /// What an axis sets.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Target {
@@ -109,15 +111,24 @@ impl Values {
     fn range(text: &str, label: &mut Lookup<'_>) -> Result<Values, String> {
         // A label may start with a colon.
         let is_step = |(ends, _): &(&str, &str)| !ends.is_empty() && !ends.ends_with(['.', '=']);
-        let (ends, step) = text.rsplit_once(':').filter(is_step).unwrap_or((text, "1"));
-        let (first, last) = ends.split_once("..").unwrap_or((ends, ends));
+        let (ends, step) = text.rsplit_once(':').filter(is_step).unzip();
+        let ends = ends.unwrap_or(text);
+        let (first, last) = match ends.split_once("..") {
+            Some((first, last)) => (first, last.strip_prefix('=').unwrap_or(last)),
+            // As a value with a step, the `0:99` of other languages would quietly be just 0.
+            None if step.is_some() => return Err(format!("`{text}` has a step but no range; {FORMS}")),
+            None => (ends, ends),
+        };
+        if first.trim().is_empty() || last.trim().is_empty() {
+            return Err(format!("a value is missing; {FORMS}"));
+        }
         let mut end = |text: &str| match text.parse::<Address<i64>>() {
             Ok(Address::Label(name)) => label(&name).map(i128::from),
             Ok(Address::Number(number)) => Ok(number.into()),
-            Err(error) => number::parse::<u64>(text).map(i128::from).map_err(|_| error),
+            Err(error) => number::parse::<u64>(text).map(i128::from).map_err(|_| format!("{error}; {FORMS}")),
         };
-        let (first, last) = (end(first)?, end(last.strip_prefix('=').unwrap_or(last))?);
-        let step = number::parse::<u64>(step).ok().filter(|&step| step > 0);
+        let (first, last) = (end(first)?, end(last)?);
+        let step = number::parse::<u64>(step.unwrap_or("1")).ok().filter(|&step| step > 0);
         let step = step.ok_or("the step after `:` must be a whole number from 1 up")?;
         if first > last {
             return Err(format!("{first} is above {last}; the lower end comes first"));
@@ -130,12 +141,25 @@ impl Values {
         if !text.contains(',') {
             return Values::range(text, label);
         }
+        if has_thousands_separator(text) {
+            return Err(format!("a comma parts the values of a list, so write 1000 or 1_000, not `{text}`"));
+        }
         let ranges = text.split(',').map(|text| Values::range(text, label)).collect::<Result<Vec<_>, _>>()?;
         if ranges.iter().map(|range| u128::from(range.last_index()) + 1).sum::<u128>() > LONGEST_LIST {
             return Err(format!("a list has at most {LONGEST_LIST} values; one range has no such limit"));
         }
         Ok(Values::list(ranges.iter().flat_map(|range| (0..=range.last_index()).map(|at| range.at(at))).collect()))
     }
+}
+
+/// Whether a list is like `1..10,000`, and not padded with zeros throughout as `001,002` is.
+fn has_thousands_separator(list: &str) -> bool {
+    let is_padded = |item: &str| {
+        let digits = item.split(['.', ':']).next().unwrap_or(item);
+        digits.len() == 3 && digits.starts_with('0') && digits.bytes().all(|byte| byte.is_ascii_digit())
+    };
+    let mut items = list.split(',');
+    !items.next().is_some_and(is_padded) && items.any(is_padded)
 }
 
 /// Values as they were given.
@@ -195,6 +219,10 @@ impl FromStr for Axis {
         if name.trim().is_empty() || (name.contains([',', '.']) && !name.contains('[') && !name.starts_with("set.")) {
             return Err("write one axis, like R0=0..99, R0=0..99:3, [table]=1,5,9 or R0".to_owned());
         }
+        // `--set` takes several registers so.
+        if values.is_some_and(|values| values.replace("..=", "").contains('=')) {
+            return Err("write each axis by itself, as in --over R0=0..9 --over R1=0..9".to_owned());
+        }
         Ok(Axis { target: Target::named(name), values: values.map(Written::parse).transpose()? })
     }
 }
@@ -205,7 +233,10 @@ mod tests {
 
     #[test]
     fn ranges_include_both_ends_and_lists_keep_their_order() {
-        let cases: [(&str, &[i128]); 5] = [
+        let cases: [(&str, &[i128]); 8] = [
+            ("A=1..=2,100", &[1, 2, 100]),
+            ("A=001,010", &[1, 10]),
+            ("A=1,0x0,0", &[1, 0, 0]),
             ("A=3..5", &[3, 4, 5]),
             ("A=-2..0x4:3", &[-2, 1, 4]),
             ("A=0..9:5", &[0, 5]),
@@ -219,6 +250,22 @@ mod tests {
         for text in ["", "=1", "A=", "A=2..1", "A=1..", "A=1..2:0", "A=1,,2", "A,B", "0..9", "A=-1..0xffffffffffffffff"]
         {
             assert!(text.parse::<Axis>().is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn the_forms_of_other_languages_are_refused_with_advice() {
+        for (text, advice) in [
+            ("A=0:99", "no range"),
+            ("A=0:99:3", "no range"),
+            ("A=table:2", "no range"),
+            ("A=1-10", "like 0..99"),
+            ("A=1..", "missing"),
+            ("A=1..10,000", "1_000"),
+            ("A=1,000..2,000", "1_000"),
+            ("A=1..2,B=1..2", "each axis by itself"),
+        ] {
+            assert!(text.parse::<Axis>().unwrap_err().contains(advice), "{text}");
         }
     }
 }
