@@ -1,6 +1,8 @@
 //! `davit bench`.
 
+use std::borrow::Cow;
 use std::cell::RefCell;
+use std::collections::HashMap;
 use std::fs::File;
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
@@ -8,7 +10,7 @@ use std::time::Duration;
 
 use clap::Args;
 use clap::builder::PossibleValuesParser;
-use davit_batch::batch::{Lines, Printable};
+use davit_batch::input::{LONGEST_LINE, Lines};
 use davit_batch::job::{self, Job};
 use davit_batch::setup::{self, JobError};
 use davit_bench::report::{Row, Work};
@@ -19,10 +21,12 @@ use davit_engine::debug::PerfMap;
 use davit_frontend::kit::text;
 use indicatif::{ProgressBar, ProgressFinish};
 
+use super::chosen::anchored;
 use super::exit::{Error, Exit, style, tell, warn};
 use super::jobs::{is_jobs_file, open_jobs};
 use super::options::JobOptions;
 use super::output::{self, NewFile, Spared};
+use super::text::Printable;
 use super::{figures, interrupt, values};
 
 const EXAMPLES: &str = "\
@@ -211,6 +215,7 @@ impl Bench {
                 workloads.push(Workload::new(path.display().to_string(), program, job, workspace));
             }
         }
+        name_apart(&mut workloads);
         Ok(workloads)
     }
 
@@ -235,13 +240,17 @@ impl Bench {
         let (lines, workspace) =
             (Lines::of(vec![open_jobs(path)?.0]), self.job.load.workspace(output::folder_of(path))?);
         let mut texts = Vec::new();
-        let read = lines.read_all(|line| texts.push((line.text.unwrap_or_default().into_owned(), line.starts_on)));
+        let read = lines.read_all(|line| texts.push((line.text.map(Cow::into_owned), line.starts_on)));
         read.map_err(Error::reading(path))?;
+        // A path in an option starts from the current folder, and one in a job from that of the jobs.
+        let defaults = anchored(self.job.defaults(), Path::new(""))?;
         let workloads = texts.iter().map(|(line, number)| {
             let place = format!("{}:{number}", path.display());
+            let too_long = || Error::Usage(format!("{place}: the line is longer than the limit of {LONGEST_LINE}"));
+            let line = line.as_ref().ok_or_else(too_long)?;
             let load = || -> Result<Workload, JobError> {
                 let mut job: Job = line.parse()?;
-                job::fill_in(&mut job, &self.job.defaults());
+                job::fill_in(&mut job, &defaults);
                 let name = job.id.clone().unwrap_or_else(|| place.clone());
                 let program = workspace.program(&job)?;
                 let job = job::resolved(&job, &program.map)?.into_owned();
@@ -322,6 +331,22 @@ impl Bench {
         }
         let fields = fields.iter().map(|field| field.iter().map(|contender| contender as &dyn Contender).collect());
         davit_bench::compare_all(harness, &workloads.iter().zip(fields).collect::<Vec<_>>())
+    }
+}
+
+/// A baseline goes by name and machine, so the second `a` becomes `a (2)`.
+fn name_apart(workloads: &mut [Workload]) {
+    let mut counts = HashMap::new();
+    for workload in workloads {
+        // The new name may be some other workload's own.
+        loop {
+            let count = counts.entry((workload.name.clone(), workload.machine())).or_insert(0);
+            *count += 1;
+            if *count == 1 {
+                break;
+            }
+            workload.name += &format!(" ({count})");
+        }
     }
 }
 

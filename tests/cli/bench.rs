@@ -100,3 +100,16 @@ fn a_table_of_jobs_gives_a_workload_for_each() {
     let names = folder.davit("bench jobs.csv --list").exits(0).stdout;
     assert!(names.contains("low") && names.contains("high"), "{names}");
 }
+
+#[test]
+fn jobs_that_share_an_id_get_names_of_their_own() {
+    let jobs = "id,program\na,sum.asm\na,sum.asm\na (2),sum.asm\n";
+    let folder = Folder::with(&[("sum.asm", SUM), ("jobs.csv", jobs)]);
+    assert_eq!(folder.davit("bench jobs.csv --list").exits(0).stdout, "a\na (2)\na (2) (2)\n");
+}
+
+#[test]
+fn a_file_in_an_option_is_found_from_the_current_folder() {
+    let folder = Folder::with(&[("in/sum.asm", SUM), ("in/jobs.csv", "id,program\na,sum.asm\n"), ("data.bin", "12")]);
+    folder.davit("bench in/jobs.csv --load 0x2000=data.bin --set B=2 --engine auto --repeats 1").exits(0);
+}
