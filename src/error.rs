@@ -71,7 +71,7 @@ impl Error {
 
     pub(crate) fn of_batch(error: BatchError) -> Error {
         let kind = match error {
-            BatchError::Foreign(_) => ErrorKind::Results,
+            BatchError::Foreign(_) | BatchError::Journal(_) => ErrorKind::Results,
             BatchError::Interrupted(_) => ErrorKind::Interrupted,
             _ => ErrorKind::Io,
         };

@@ -66,6 +66,8 @@ pub enum Error {
     NoDisplay(String),
     #[error(transparent)]
     Bench(#[from] davit_bench::BenchError),
+    #[error("cannot read {}: {error}", path.display())]
+    Read { path: PathBuf, error: io::Error },
     #[error("cannot write {}: {error}", path.display())]
     Write { path: PathBuf, error: io::Error },
     #[error("cannot write to standard output: {0}")]
@@ -75,7 +77,11 @@ pub enum Error {
 impl Error {
     /// For `map_err`, after reading `path`.
     pub fn reading(path: &Path) -> impl Fn(io::Error) -> Error {
-        |error| Error::File(FileError { path: path.to_owned(), problem: error.into() })
+        // A `FileError` keeps only the kind, and would lose what a reader says of the contents.
+        |error| match error.get_ref() {
+            Some(_) => Error::Read { path: path.to_owned(), error },
+            None => Error::File(FileError { path: path.to_owned(), problem: error.into() }),
+        }
     }
 
     /// For `map_err`, after writing `path`.

@@ -62,8 +62,10 @@ fn a_slow_writer_is_waited_for() {
 
 #[test]
 fn results_for_a_redirected_dev_stdout_are_appended() {
-    let folder = Folder::with(&[("p.fal", "HLT"), ("log", "before\n")]);
-    let log = std::fs::File::options().append(true).open(folder.path("log")).unwrap();
-    assert!(folder.command("batch p.fal -q -o /dev/stdout").stdout(log).status().unwrap().success());
-    assert_eq!(folder.read("log"), format!("before\n{}", folder.davit("batch p.fal").stdout));
+    for command in ["batch", "sweep"] {
+        let folder = Folder::with(&[("p.fal", "HLT"), ("log", "before\n")]);
+        let log = std::fs::File::options().append(true).open(folder.path("log")).unwrap();
+        assert!(folder.command(&format!("{command} p.fal -q -o /dev/stdout")).stdout(log).status().unwrap().success());
+        assert_eq!(folder.read("log"), format!("before\n{}", folder.davit(&format!("{command} p.fal")).stdout));
+    }
 }

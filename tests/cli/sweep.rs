@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::{Folder, SUM};
+use crate::{Folder, Ran, SUM};
 
 const DOUBLE: &str = "ADD R1, R0, R0\nHLT\n";
 
@@ -161,6 +161,7 @@ fn what_is_wrong_is_refused_before_any_file_is_touched() {
         ("--where R1", "write it like"),
         ("--count-by R1 --show R2", "none to show"),
         ("--compare", "two programs"),
+        ("-", "must be files"),
         ("sum.asm --show R20", "for sum.asm"),
         ("--inputs bad.jsonl", "line 2"),
         ("--inputs cased.jsonl --over R0=5", "another axis or the inputs"),
@@ -219,7 +220,7 @@ fn an_interrupted_sweep_goes_on_from_its_checkpoint() {
         std::thread::sleep(std::time::Duration::from_millis(1));
     }
     crate::interrupt(&child);
-    crate::Ran::from(child.wait_with_output().unwrap()).exits(130).tells("--resume");
+    Ran::from(child.wait_with_output().unwrap()).exits(130).tells("--resume");
     folder
         .davit(&format!("{sweep} --resume --engine auto"))
         .exits(0)
@@ -275,5 +276,66 @@ fn a_label_is_a_value_that_each_program_has_its_own_of() {
         ("early.asm bare.asm --where pc==stop", "for bare.asm, in a condition: `stop`"),
     ] {
         sweep(arguments).exits(2).tells(message);
+    }
+}
+
+#[test]
+fn listed_inputs_are_compared_with_columns_and_with_quoted_text() {
+    let folder = folder();
+    let table =
+        "id,set.R0,set.R2,expect.regs.R1,expect.status,meta.a,meta.b\n007,2,3,4,halted,R1,R1\n7,3,3,5,fault,a,b\n";
+    folder.write("in.csv", table);
+    let sweep = |condition: &str| -> Ran {
+        let mut command = folder.command("sweep double.fal --inputs in.csv --count-by id --where");
+        command.arg(condition).output().unwrap().into()
+    };
+    for (condition, ids) in [
+        ("set.R0<set.R2", "007"),
+        ("set.R0==R2", "7"),
+        ("expect.regs.R1!=R1", "7"),
+        ("expect.status!=status", "7"),
+        ("expect.status==fault", "7"),
+        ("meta.a==meta.b", "007"),
+        ("meta.a==R1", "007"),
+        ("meta.a=='meta.b'", ""),
+        ("id==7", "007 7"),
+        (r#"id=="007""#, "007"),
+        ("status=='halted' && fault==''", "007 7"),
+    ] {
+        let rows = sweep(condition).exits(1).stdout;
+        let found: Vec<_> = rows.lines().skip(1).map(|row| row.split(',').next().unwrap()).collect();
+        assert_eq!(found.join(" "), ids, "{condition}");
+    }
+    sweep("set.R0>big").exits(2).tells("`big` is not a whole number");
+    sweep("meta.a==a and R1>1").exits(2).tells("join comparisons with &&");
+}
+
+#[test]
+fn a_table_of_inputs_that_cannot_be_read_says_what_to_write() {
+    let folder = folder();
+    for (table, advice) in [
+        ("R0,R1\n1,2\n", "in.csv: the table has no header"),
+        ("id,R0\n1,2\n", "write `set.R0` or `expect.regs.R0`"),
+        ("set.R0,regs.R1\n1,2\n", "did you mean `expect.regs.R1`?"),
+        ("set.R0,steps\n1,2\n", "did you mean `expect.steps`?"),
+        ("set.R0,expect.R1\n1,2\n", "did you mean `expect.regs.R1`?"),
+    ] {
+        folder.write("in.csv", table);
+        for command in ["sweep double.fal --inputs", "bench", "check"] {
+            folder.davit(&format!("{command} in.csv")).exits(2).tells(advice);
+        }
+    }
+}
+
+#[test]
+fn a_shard_that_is_named_as_a_table_gets_a_warning() {
+    folder().davit("sweep double.fal --shard 0/2 -o part.csv").exits(0).tells("`davit merge` makes the table");
+}
+
+#[test]
+fn an_axis_is_not_blamed_when_no_program_loads() {
+    let folder = Folder::with(&[("bad.fal", "start:\nHALT\n")]);
+    for axis in ["R0", "R0=start"] {
+        folder.davit(&format!("sweep bad.fal --over {axis} --scores scores.csv")).exits(2).tells("bad.fal:2:1");
     }
 }

@@ -25,8 +25,8 @@ pub enum BatchError {
         /// What the system said.
         error: io::Error,
     },
-    /// Another batch is writing the results file.
-    #[error("another batch is writing {}", .0.display())]
+    /// Another batch or sweep is writing the results file.
+    #[error("another batch or sweep is writing {}", .0.display())]
     Busy(PathBuf),
     /// The results to resume are not those of these jobs.
     #[error("cannot resume, as the output belongs to other jobs: {0}; it was left as it is")]

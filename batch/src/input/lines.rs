@@ -225,7 +225,7 @@ impl<'a> Lines<'a> {
         };
         self.reading = match start {
             Start::Text if self.is_named_as_table && search.has_text() => {
-                let columns = "such as `program` and `set.R0`";
+                let columns = "such as `id`, `set.R0` or `expect.regs.R1`";
                 return self
                     .fail(format!("the table has no header in its first {MOST_LINES} lines, with columns {columns}"));
             }

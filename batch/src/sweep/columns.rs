@@ -57,7 +57,7 @@ const FIELDS: [(&str, Field); 16] = [
 ];
 
 /// Starts the name of a column that, in a comparison, tells of the first program.
-pub(super) const FIRST: &str = "first.";
+const FIRST: &str = "first.";
 
 /// Where a column's values come from.
 #[derive(Clone, Debug, PartialEq, Eq)]

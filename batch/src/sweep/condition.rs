@@ -4,10 +4,10 @@ use std::cmp::Ordering;
 
 use davit_ir::{Fault, Register};
 
-use super::columns::{Columns, Detail, Field, Source};
+use super::columns::{Column, Columns, Detail, Field, Source};
 use super::value::Value;
 use crate::address::Address;
-use crate::number;
+use crate::{number, table};
 
 /// Each operator, and whether it holds for less, equal and greater. None is the start of a later one.
 const OPERATORS: [(&str, [bool; 3]); 7] = [
@@ -19,6 +19,9 @@ const OPERATORS: [(&str, [bool; 3]); 7] = [
     (">", [false, false, true]),
     ("=", [false, true, false]),
 ];
+
+/// What other languages write for `&&` and `||`. After a column of text they would pass for part of the text.
+const CONNECTIVES: [&str; 6] = ["and", "or", "AND", "OR", "&", "|"];
 
 const STATUSES: [&str; 4] = ["halted", "fault", "limit", "error"];
 
@@ -62,12 +65,18 @@ impl Comparison {
             .find_map(|&(operator, holds_if)| Some((rest.strip_prefix(operator)?.trim(), holds_if)))
             .ok_or("write it like status==fault or R1>=0x100, in quotes so that the shell leaves it alone")?;
         let slot = columns.slot(name.trim())?;
+        let unquoted = unquoted(other);
+        if unquoted.is_none() && other.split_whitespace().skip(1).any(|word| CONNECTIVES.contains(&word)) {
+            return Err("join comparisons with && or ||, or else put the text in quotes".to_owned());
+        }
+        let (is_quoted, other) = (unquoted.is_some(), unquoted.as_deref().unwrap_or(other));
         let is_ordered = holds_if[0] != holds_if[2];
         let word = |words: &[&'static str]| {
             let word = words.iter().find(|word| word.eq_ignore_ascii_case(other)).filter(|_| !is_ordered);
             word.map(|word| Value::word(word)).ok_or_else(|| format!("it is == or != one of {}", words.join(", ")))
         };
-        let source = columns.all[slot].source.clone();
+        let Column { name, source, .. } = columns.all[slot].clone();
+        let is_listed_number = source == Source::Listed && table::holds_numbers(&name);
         let value = match source {
             _ if other.is_empty() && is_ordered => Err("nothing follows the operator".to_owned()),
             Source::Field(Field::Output) if other.is_empty() => Ok(Value::word("")),
@@ -79,18 +88,24 @@ impl Comparison {
             }
             Source::Program
             | Source::Field(Field::Output | Field::Detail(Detail::Machine | Detail::Error | Detail::Reason)) => {
-                Ok(Value::text(serde_json::from_str(other).unwrap_or_else(|_| other.to_owned())))
+                Ok(Value::text(other))
             }
             Source::Field(Field::Detail(Detail::Stack | Detail::Read | Detail::Unmet)) => {
                 let list =
                     serde_json::from_str::<Vec<serde::de::IgnoredAny>>(other).map_err(|_| "it is a list such as [1,2]");
                 list.map(|_| Value::Json(other.replace(' ', "").into())).map_err(str::to_owned)
             }
+            Source::Listed if is_listed_number && is_ordered => whole(other),
+            Source::Listed if is_quoted => Ok(Value::text(other)),
+            // Also where numbers belong, since an input may have a label there.
             Source::Listed => Ok(whole(other).unwrap_or_else(|_| Value::text(other))),
             Source::Register(register) if !is_ordered => whole(other).and_then(|value| held_by(register, value)),
             _ => whole(other),
         };
-        let is_column = other.starts_with(super::columns::FIRST) || (value.is_err() && !other.is_empty());
+        // Beside text, a bare word such as `fault` or `x` is text too, even if a column has that name.
+        let wants_column = value.is_err() || is_listed_number || name.strip_prefix("expect.") == Some(other);
+        let is_column =
+            !is_quoted && !other.is_empty() && (other.contains('.') || (wants_column && whole(other).is_err()));
         let is_numeric = matches!(
             source,
             Source::Register(_) | Source::Cell(_) | Source::Axis(_) | Source::Field(Field::Pc | Field::ExitCode)
@@ -136,6 +151,12 @@ fn loose_order(own: &Value, other: &Value) -> Option<Ordering> {
         _ => own == other,
     };
     number(own).zip(number(other)).map(|(own, other)| own.cmp(&other)).or_else(|| is_same().then_some(Ordering::Equal))
+}
+
+/// The text of a JSON string, or that between single quotes.
+fn unquoted(operand: &str) -> Option<String> {
+    let in_single = || operand.strip_prefix('\'')?.strip_suffix('\'').filter(|text| !text.contains('\''));
+    serde_json::from_str(operand).ok().or_else(|| in_single().map(str::to_owned))
 }
 
 fn whole(text: &str) -> Result<Value, String> {

@@ -65,7 +65,7 @@ impl Listed {
             len += 1;
         }
         if len == 0 {
-            return Err("the file of inputs has none".to_owned().into());
+            return Err("the file of inputs is empty, or has only a header".to_owned().into());
         }
         let file = file.into_inner().map_err(|error| SweepError::temporary(error.into_error()))?;
         Ok(Listed { file: Mutex::new(file), offsets, len, schema })

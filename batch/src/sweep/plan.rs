@@ -112,8 +112,13 @@ impl Sweep {
         let mut modules: Vec<_> = programs.iter().flatten().map(|loaded| &loaded.module).collect();
         modules.dedup_by_key(|module| module.machine);
         let tables: Vec<_> = programs.iter().map(|program| Some(&program.as_ref().ok()?.labels)).collect();
-        let axes = self.axes(&modules, schema)?;
-        let grid = self.first_grid(&axes, &tables)?;
+        // If no program loads, that is why an axis has no register or label.
+        let cause = |reason: String| match programs.first() {
+            Some(Err(error)) if modules.is_empty() => SweepError::from(error.clone()),
+            _ => reason.into(),
+        };
+        let axes = self.axes(&modules, schema).map_err(cause)?;
+        let grid = self.first_grid(&axes, &tables).map_err(cause)?;
         let shape = Shape::new(&self, modules, tables, &grid, schema)?;
         let is_digest = |column: &Column| {
             matches!(column.source, Source::Field(Field::Detail(Detail::MemoryCrc32 | Detail::ScreenCrc32)))

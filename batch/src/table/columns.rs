@@ -68,11 +68,30 @@ impl Column {
 
     /// What to do about a name that is no column's.
     pub(super) fn advice(name: &str) -> String {
+        if let Some((field, _)) = field(&OF_EXPECT, name) {
+            return format!("did you mean `expect.{field}`?");
+        }
+        // A register's name is so short that the nearest field would be a wild guess.
+        let is_short = |word: &&str| matches!(word.trim_end_matches(|c: char| c.is_ascii_digit()).len(), 1..=2);
+        let register = name.strip_prefix("regs.").or(name.strip_prefix("expect.").filter(is_short));
+        if let Some(register) = register {
+            return format!("did you mean `expect.regs.{register}`?");
+        }
         let inner = OF_EXPECT.map(|(field, _)| format!("expect.{field}"));
         let known = OF_JOB.iter().map(|&(field, _)| field).chain(inner.iter().map(String::as_str));
         let guess = davit_frontend::kit::did_you_mean(name, known);
-        guess.unwrap_or_else(|| format!("columns are fields, such as `set.R0`, so call one of your own `meta.{name}`"))
+        guess.unwrap_or_else(|| {
+            let register = if name.contains('.') { "R0" } else { name };
+            format!(
+                "write `set.{register}` or `expect.regs.{register}` for a register, and `meta.{name}` for your own data"
+            )
+        })
     }
+}
+
+/// Whether the column of jobs with this name holds numbers.
+pub(crate) fn holds_numbers(name: &str) -> bool {
+    Column::named(name).is_some_and(|column| column.kind == Number)
 }
 
 fn field(fields: &[(&'static str, Kind)], name: &str) -> Option<(&'static str, Kind)> {

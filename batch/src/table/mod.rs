@@ -12,6 +12,7 @@ mod rows;
 
 pub use self::cells::Delimiter;
 pub(crate) use self::cells::push_text;
+pub(crate) use self::columns::holds_numbers;
 pub(crate) use self::flatten::flatten;
 pub(crate) use self::header::Header;
 pub use self::results::ResultTable;

@@ -112,8 +112,12 @@ impl Sweep {
     pub fn execute(self) -> Result<Exit, Error> {
         let (programs, left_out) = self.find_programs()?;
         self.check_outputs(&programs)?;
-        if let (Some(format), Some(path)) = (self.format, self.rows_file()) {
-            format.warn_if_misnamed(path, "--format chooses");
+        match (self.rows_file(), self.format) {
+            (Some(path), Some(format)) => format.warn_if_misnamed(path, "--format chooses"),
+            (Some(path), _) if self.shard.is_some() => {
+                Format::Jsonl.warn_if_misnamed(path, "`davit merge` makes the table")
+            }
+            _ => {}
         }
         self.jobs.iter().for_each(|path| Format::Jsonl.warn_if_misnamed(path, "jobs are never written as a table"));
         let workspace = self.job.load.workspace(Path::new(""))?;
@@ -147,6 +151,9 @@ impl Sweep {
         self.folders.check(&self.programs)?;
         let (mut programs, mut left_out) = (Vec::new(), 0);
         for path in &self.programs {
+            if output::is_dash(path) {
+                return Err(Error::Usage("a sweep's programs must be files; only --inputs may be -".to_owned()));
+            }
             let found = self.folders.programs_at(path)?;
             if path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0) && is_jobs_file(path) {
                 return Err(Error::Usage(format!("{} holds jobs, not a program; --inputs takes them", path.display())));
@@ -225,13 +232,8 @@ impl Sweep {
                 bar.start_timing();
             }
         };
-        let format = format_of(self.format, self.rows_file());
         if !is_aligned {
-            let file = |path: &Path| Destination::File { path: path.to_owned(), format, resume: self.resume };
-            return plan.run(
-                self.rows_file().map_or_else(|| Destination::Stream(Box::new(Stdout), format), file),
-                &mut progress,
-            );
+            return plan.run(self.destination()?, &mut progress);
         }
         let print = |lines: String| match &bar {
             _ if lines.is_empty() => Ok(()),
@@ -244,8 +246,18 @@ impl Sweep {
         report
     }
 
+    fn destination(&self) -> Result<Destination<'static>, BatchError> {
+        let path = self.output.as_deref().unwrap_or(Path::new("-"));
+        let format = format_of(self.format, Some(path));
+        if !output::is_special(path) {
+            return Ok(Destination::File { path: path.to_owned(), format, resume: self.resume });
+        }
+        let stream = output::open_special(path).map_err(|error| BatchError::Open { path: path.to_owned(), error })?;
+        Ok(Destination::Stream(stream, format))
+    }
+
     fn stopped_early(&self, error: SweepError) -> Result<Exit, Error> {
-        let can_resume = self.rows_file().is_some_and(Path::is_file);
+        let can_resume = self.rows_file().is_some_and(|path| !output::is_special(path));
         let hint = if can_resume { RESUME_HINT } else { "" };
         match error {
             SweepError::Interrupted(_) => Ok(interrupted(error, hint)),
@@ -272,7 +284,10 @@ impl Sweep {
 
 fn read_inputs(path: &Path) -> Result<Listed, Error> {
     let folder = Some(folder_of_jobs(path)).filter(|&folder| folder != Path::new("."));
-    Ok(Listed::read(Lines::of(vec![open_jobs(path)?.0]), folder.unwrap_or(Path::new("")))?)
+    Listed::read(Lines::of(vec![open_jobs(path)?.0]), folder.unwrap_or(Path::new(""))).map_err(|error| match error {
+        SweepError::Io(BatchError::Read(error)) => Error::reading(path)(error),
+        error => error.into(),
+    })
 }
 
 /// The format that was asked for, or else that the file's name promises, or else CSV.
