@@ -55,10 +55,10 @@ fn covers(start: Sum, mask: u8, first: Sum, cell: u64, layout: &Layout) -> bool 
     let distance = first.offset.wrapping_sub(start.offset).wrapping_add(cell);
     let bit = match first.base {
         _ if start.base != first.base => return false,
-        None => distance,
         // The sum may wrap round between the two. That is caught only if it passes the end of memory, whose padding is
         // always watched.
-        Some(_) if first.ty.mask() >= layout.space(Layout::MEMORY).index_mask() => distance & first.ty.mask(),
+        _ if first.ty.mask() >= layout.space(Layout::MEMORY).index_mask() => distance & first.ty.mask(),
+        None => distance,
         Some(_) if first.offset == start.offset => cell,
         Some(_) => return false,
     };

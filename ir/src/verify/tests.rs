@@ -114,6 +114,7 @@ fn a_store_must_have_a_barrier_or_reach_only_exempt_cells() {
     assert!(is_safe("watch a, 0b111|store.i16 memory[a], b|store.i16 memory[next], b"));
     assert!(is_safe("store.i8 memory[low], 0"));
     assert!(is_safe("far: i1 = uge a, 15|if far: leave 5|store.i16 memory[a], b"));
+    assert!(is_safe("watch -1_i16, 0b11|watch 1_i16, 0b11|store.i16 memory[0_i16], b"), "a constant wraps too");
     assert!(!is_safe("store.i8 memory[a], 0"));
     assert!(!is_safe("lazy_store.i8 memory[a], 0|discard.i8 memory[a]"));
     assert!(!is_safe("store.i16 memory[low], b"), "its second cell can be 16");
