@@ -76,7 +76,7 @@ pub enum Op {
     Store(Address, Value),
     /// A store that a later one in the block overwrites unread, so only the edges between the two need to make it.
     LazyStore(Address, Value),
-    /// The cell no longer holds state: it was popped from a private stack.
+    /// The cell no longer holds state: it was popped from a private stack, or moved into a register.
     Discard(Address),
     /// Multiplies every cell of a space by the value.
     Scale(SpaceId, Value),

@@ -180,7 +180,10 @@ fn slide(b: &mut Builder<'_>, distance: i8) {
         old @ 0..16 => b.get(Reg(old as u8)),
         outside => {
             let index = b.add(base, i64::from(outside));
-            b.load(Ty::I8, FILE, index)
+            let value = b.load(Ty::I8, FILE, index);
+            // The cell is under the window now, so the store that spilled it is dead if no exit lies between.
+            b.discard(FILE, index);
+            value
         }
     });
     for (reg, value) in (0..).map(Reg).zip(values) {
