@@ -22,13 +22,16 @@ pub struct CompiledRegion {
     pub(crate) halts: Vec<u64>,
     /// The cells that it writes without a check.
     pub(crate) unchecked: Vec<u64>,
+    /// The cell from which up it may write any without a check.
+    pub(crate) unchecked_from: Option<u64>,
     /// The cells that it was made from.
     pub(crate) sources: Sources,
 }
 
 impl CompiledRegion {
     pub(crate) fn new(translation: Translation, layout: &Layout) -> Result<CompiledRegion, CompileError> {
-        let Translation { compiled, members, cells, neighbours, halts, unchecked, explanation } = translation;
+        let Translation { compiled, members, cells, neighbours, halts, unchecked, unchecked_from, explanation } =
+            translation;
         let sources = Sources::new(&cells, layout);
         Ok(CompiledRegion {
             native: Native::new(compiled)?,
@@ -37,6 +40,7 @@ impl CompiledRegion {
             neighbours,
             halts,
             unchecked,
+            unchecked_from,
             sources,
         })
     }

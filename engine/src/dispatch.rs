@@ -25,6 +25,8 @@ pub(crate) struct DispatchTable {
     owners: AddressMap<Option<u32>>,
     /// By cell, how many regions were made from it.
     readers: AddressMap<u32>,
+    /// No region has been made from this cell or any above it.
+    pub code_end: u64,
     /// Whether there is an entry or a breakpoint.
     pub stops: AddressMap<bool>,
     breakpoints: Vec<u32>,
@@ -48,7 +50,7 @@ impl DispatchTable {
         for &pc in &breakpoints {
             *stops.get_mut(pc) = true;
         }
-        DispatchTable { id: new_id(), regions, entries, owners, readers, stops, breakpoints }
+        DispatchTable { id: new_id(), regions, entries, owners, readers, code_end: 0, stops, breakpoints }
     }
 
     /// How many regions there have been.
@@ -134,6 +136,7 @@ impl DispatchTable {
         }
         for cell in region.sources.cells() {
             *self.readers.get_mut(cell as u32) += 1;
+            self.code_end = self.code_end.max(cell as u64 + 1);
         }
         self.regions.push(Some(region));
         replaced

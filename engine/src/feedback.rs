@@ -27,6 +27,8 @@ pub(crate) enum DeoptEvent {
     EntryGuardFailed(u64, RegSet),
     /// This cell of its memory is not what the region was made from.
     CodeChanged(u64),
+    /// Code has since been compiled from what the region took for the data segment.
+    CodeInData,
 }
 
 #[derive(Clone, Debug)]
@@ -54,6 +56,7 @@ impl Feedback {
                 self.write(cell, table);
                 self.mark_stale(region);
             }
+            DeoptEvent::CodeInData => self.mark_stale(region),
             DeoptEvent::Exit(index, detail) => {
                 let exit = &region.native.exits()[index];
                 match exit.kind {

@@ -2,8 +2,10 @@
 
 use davit_ir::{Block, CellSet, Code, Edge, Inst, Op, Reason, Terminator};
 use davit_jit::{CompileError, Compiled, Compiler};
-use davit_opt::form::{CachedLifter, EdgeProfile, EntryConstants, Part, RegionPlan, Request};
-use davit_opt::passes::{self, Context};
+use davit_opt::form::{
+    CachedLifter, DataSegment, EdgeProfile, EntryConstants, MAX_INSTRUCTION_LEN, Part, RegionPlan, Request,
+};
+use davit_opt::passes::{self, Context, Watched};
 use serde::{Deserialize, Serialize};
 
 use crate::debug::Guards;
@@ -26,11 +28,21 @@ pub struct Translation {
     pub neighbours: Vec<u64>,
     /// The cells that it writes without a check, in order. No code may be compiled from them afterwards.
     pub unchecked: Vec<u64>,
+    /// The cell from which up it may write any without a check.
+    pub unchecked_from: Option<u64>,
     /// The instructions that it leaves to the interpreter, and that only halt or fault, in order.
     pub halts: Vec<u64>,
     /// Its IR, if the options ask for that.
     #[serde(skip)]
     pub explanation: Option<Explanation>,
+}
+
+/// The cells of memory that other regions are made from.
+#[derive(Clone, Copy)]
+pub(crate) struct OtherCode<'a> {
+    pub contains: &'a dyn Fn(u64) -> bool,
+    /// All lie below this one.
+    pub end: u64,
 }
 
 /// What stays the same while the parts of a program are translated.
@@ -41,6 +53,8 @@ pub(crate) struct Translator<'a> {
     profile: &'a EdgeProfile,
     code: &'a Code<'a>,
     entry_constants: EntryConstants,
+    /// The first cell above the image, and above any instruction that is known outside it.
+    data_start: u64,
 }
 
 impl<'a> Translator<'a> {
@@ -55,15 +69,18 @@ impl<'a> Translator<'a> {
     ) -> Translator<'a> {
         let lift = |pc| module.lift(code, &CellSet::default(), options, pc);
         let entry_constants = EntryConstants::find(profile, parts, module.image.entry(), &module.layout, &lift);
-        Translator { module, options, compiler, profile, code, entry_constants }
+        let image_end = module.image_bounds().end;
+        let beyond_image = profile.highest().filter(|&pc| pc >= image_end);
+        let data_start = beyond_image.map_or(image_end, |pc| pc + MAX_INSTRUCTION_LEN);
+        Translator { module, options, compiler, profile, code, entry_constants, data_start }
     }
 
-    /// Forms, optimises and lowers one region. `is_code` says whether other regions were made from a cell.
+    /// Forms, optimises and lowers one region.
     pub fn translate(
         &self,
         part: &Part,
         volatile: &CellSet,
-        is_code: &dyn Fn(u64) -> bool,
+        others: OtherCode<'_>,
     ) -> Result<Translation, CompileError> {
         let Translator { module, options, profile, ref entry_constants, .. } = *self;
         if options.sabotage.active().fail_at.is_some_and(|pc| part.members.contains(&pc)) {
@@ -79,12 +96,15 @@ impl<'a> Translator<'a> {
             }
             lifted
         };
+        let checks_stores = layout.executable_memory;
+        let data_start = self.data_start.max(others.end);
         let request = Request {
             profile,
             part,
             entry_constants,
             start: module.image.entry(),
             barriers: &options.breakpoints,
+            data_segment: checks_stores.then_some(DataSegment { layout, start: data_start }),
             passes,
         };
         let RegionPlan { mut region, cells, neighbours } = RegionPlan::new(request, &mut CachedLifter::new(&lift));
@@ -94,15 +114,16 @@ impl<'a> Translator<'a> {
         let notify = |stage: Stage<'_>| observer::notify(stage, layout, options, explainer.as_ref());
         notify(Stage::Formed(&mut region));
 
-        let watched = |cell: u64| {
-            is_always_watched(layout, cell) || is_code(cell) || cells.binary_search_by_key(&cell, |it| it.0).is_ok()
-        };
-        let checks_stores = layout.executable_memory;
-        let context = Context { layout, passes, watched: checks_stores.then_some(&watched) };
+        let is_own = |cell| cells.binary_search_by_key(&cell, |it| it.0).is_ok();
+        let is_watched = |cell| is_always_watched(layout, cell) || (others.contains)(cell) || is_own(cell);
+        // The last instruction may reach past the image, and cell 0 may always be watched.
+        let data_start = data_start.max(cells.last().map_or(1, |&(cell, _)| cell + 1));
+        let watched = checks_stores.then_some(Watched { contains: &is_watched, data_start });
+        let context = Context { layout, passes, watched };
         let unchecked = passes::optimise(&mut region, &context, &mut |pass, region| notify(Stage::Pass(pass, region)));
         if options.verify
-            && checks_stores
-            && let Err(error) = region.verify_barriers(layout, &|cell| unchecked.contains(&cell) && !watched(cell))
+            && let Some(watched) = watched
+            && let Err(error) = region.verify_barriers(layout, &|cells| unchecked.is_exempt(cells, watched))
         {
             panic!("the optimiser made bad IR: {error}\n{}", region.display(layout));
         }
@@ -114,7 +135,8 @@ impl<'a> Translator<'a> {
             members: sorted(part.members.iter().copied()),
             cells,
             neighbours: sorted(neighbours),
-            unchecked: sorted(unchecked),
+            unchecked: sorted(unchecked.cells),
+            unchecked_from: unchecked.from,
             halts,
             explanation: explainer.map(Explainer::finish),
         })

@@ -20,6 +20,8 @@ pub struct Probe<'a> {
 pub struct Trace<'a> {
     /// The addresses so far. A faulting instruction is recorded too.
     pub pcs: &'a mut Vec<u32>,
+    /// If wanted, each store to memory: the address of its instruction, and its first cell.
+    pub stores: Option<&'a mut Vec<(u32, u32)>>,
     /// The run ends before an instruction, other than its first, whose address has `true`.
     pub stop_at: &'a AddressMap<bool>,
 }
@@ -28,7 +30,7 @@ impl<'a> Trace<'a> {
     /// A trace that stops nowhere.
     pub fn new(pcs: &'a mut Vec<u32>) -> Trace<'a> {
         static NOWHERE: AddressMap<bool> = AddressMap::filled(false);
-        Trace { pcs, stop_at: &NOWHERE }
+        Trace { pcs, stores: None, stop_at: &NOWHERE }
     }
 
     /// Whether to run the instruction at `pc`, which is then recorded.
@@ -40,5 +42,13 @@ impl<'a> Trace<'a> {
         // No machine has code this high, so the exact address does not matter.
         self.pcs.push(pc.try_into().unwrap_or(u32::MAX));
         true
+    }
+
+    /// Records a store of the instruction that was admitted last.
+    #[inline]
+    pub(crate) fn store(&mut self, cell: u64) {
+        if let (Some(stores), Some(&pc)) = (&mut self.stores, self.pcs.last()) {
+            stores.push((pc, cell as u32));
+        }
     }
 }

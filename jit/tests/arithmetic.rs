@@ -94,6 +94,7 @@ fn compile(ty: Ty, fixed: [Option<u64>; 2], passes: Passes) -> Native {
         entry_constants: &Default::default(),
         start: 0,
         barriers: &[],
+        data_segment: None,
         passes,
     };
     let mut region = RegionPlan::new(request, &mut CachedLifter::new(&lift)).region;

@@ -28,7 +28,7 @@ pub(super) fn profiling_run(subject: &Subject, job: &Job, forms: &mut BTreeSet<u
             state.output_mut().clear();
             pcs.clear();
             interpreter
-                .trace(state, &config, budget, &mut Trace { pcs: &mut pcs, stop_at: &unseen })
+                .trace(state, &config, budget, &mut Trace { pcs: &mut pcs, stores: None, stop_at: &unseen })
                 .unwrap_or(Stop::Slice)
         });
         if stop.is_final() {

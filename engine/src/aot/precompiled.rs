@@ -12,7 +12,7 @@ use crate::cache::CodeCache;
 use crate::fallback;
 use crate::module::Module;
 use crate::options::Options;
-use crate::translate::{Translation, Translator, sorted};
+use crate::translate::{OtherCode, Translation, Translator, sorted};
 
 /// The native code of a whole program, and the feedback that it was made from.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -37,15 +37,19 @@ impl Trained {
 
         // A region must fit the guest at its start as well as after training.
         let mut volatile = self.feedback.volatile.clone();
-        let cells = profile.sites().iter().flat_map(|site| lift(site.pc()).cells).map(|(cell, _)| cell);
-        volatile.extend(cells.filter(|cell| changed.contains(cell)));
+        let cells: Vec<u64> =
+            profile.sites().iter().flat_map(|site| lift(site.pc()).cells).map(|(cell, _)| cell).collect();
+        volatile.extend(cells.iter().filter(|cell| changed.contains(cell)));
+        // An object has no way to find that a region has written the code of a later one.
+        let end = cells.iter().max().map_or(0, |cell| cell + 1);
 
         let parts = Partition::new(options.max_part).update(&profile, true);
         let translator = Translator::new(module, options, compiler, &profile, &code, &parts);
         let mut regions = Vec::new();
         let mut code_cells = CellSet::default();
         for part in &parts {
-            match translator.translate(part, &volatile, &|cell| code_cells.contains(&cell)) {
+            match translator.translate(part, &volatile, OtherCode { contains: &|cell| code_cells.contains(&cell), end })
+            {
                 Ok(region) => {
                     code_cells.extend(region.cells.iter().map(|&(cell, _)| cell));
                     volatile.extend(&region.unchecked);

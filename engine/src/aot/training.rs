@@ -105,11 +105,13 @@ fn trace(guest: &mut Executor, budget: u64) -> Stop {
     let Module { machine, config, .. } = cache.module();
     let state = guest.state_mut();
     let mut pcs = Vec::new();
-    let stop = reference::of(*machine).trace(state, config, budget.min(SAMPLE), &mut Trace::new(&mut pcs));
+    let mut stores = Vec::new();
+    let mut trace = Trace { stores: Some(&mut stores), ..Trace::new(&mut pcs) };
+    let stop = reference::of(*machine).trace(state, config, budget.min(SAMPLE), &mut trace);
     if !stop.is_some_and(Stop::is_final) {
         pcs.extend(u32::try_from(state.pc()));
     }
-    cache.record(&pcs);
+    cache.record(&pcs, &stores);
     stop.unwrap_or(Stop::Slice)
 }
 

@@ -16,7 +16,7 @@ use crate::fallback;
 use crate::feedback::Feedback;
 use crate::fork::{Delay, lock};
 use crate::schedule::BACKGROUND;
-use crate::translate::{Translation, Translator};
+use crate::translate::{OtherCode, Translation, Translator};
 use crate::work::{self, CompileOn};
 
 /// As much as a main thread has, where the same code is compiled without `background`.
@@ -92,7 +92,8 @@ impl CodeCache {
             shared.feedback.profile.mark_fresh(part.members.iter().copied(), profile);
             let (table, volatile) = (Arc::clone(&shared.table), shared.feedback.volatile.clone());
             drop(shared);
-            let translation = translator.translate(part, &volatile, &|cell| table.is_code(cell));
+            let others = OtherCode { contains: &|cell| table.is_code(cell), end: table.code_end };
+            let translation = translator.translate(part, &volatile, others);
             // A table that is shared would have to be copied to take the region.
             drop(table);
             match translation.and_then(|translation| self.map(translation)) {
@@ -141,7 +142,8 @@ impl CodeCache {
             }
             // Constants at entries would take a look at the whole program, and are left to the next round.
             let translator = Translator::new(&self.module, &self.options, &compiler, profile, code, &[]);
-            let region = self.map(translator.translate(&part, volatile, &|cell| table.is_code(cell))?)?;
+            let others = OtherCode { contains: &|cell| table.is_code(cell), end: table.code_end };
+            let region = self.map(translator.translate(&part, volatile, others)?)?;
             self.install_new(&mut shared, region, began);
             began = Instant::now();
         }

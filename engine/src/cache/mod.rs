@@ -29,6 +29,8 @@ use crate::work::{self, CompileOn};
 pub(crate) struct GuestReport {
     /// The addresses that it interpreted, for [`record`](davit_opt::form::EdgeProfile::record).
     pub trace: Vec<u32>,
+    /// Their stores, for [`record_stores`](davit_opt::form::EdgeProfile::record_stores).
+    pub stores: Vec<(u32, u32)>,
     /// Each with the index of its region in the table.
     pub deopts: Vec<(usize, DeoptEvent)>,
     /// The steps that it interpreted, and the cost of its deopt events in steps.
@@ -75,6 +77,7 @@ impl CacheContents {
         self.schedule.add_heat(if report.is_urgent { u64::MAX } else { report.heat });
         self.schedule.account.earn(report.interpreted, report.saved);
         let new_edges = self.feedback.profile.record(&report.trace);
+        self.feedback.profile.record_stores(&report.stores);
         for &(index, deopt) in &report.deopts {
             // What went wrong in a region that has been replaced since says nothing about its successor.
             if let Some(region) = self.table.region(index) {
@@ -173,9 +176,11 @@ impl CodeCache {
         lock(&self.shared).feedback.profile.sample(state.pc(), regs);
     }
 
-    /// Counts the edges of a trace, without making the program hotter.
-    pub(crate) fn record(&self, trace: &[u32]) {
-        lock(&self.shared).feedback.profile.record(trace);
+    /// Profiles a trace and its stores, without making the program hotter.
+    pub(crate) fn record(&self, trace: &[u32], stores: &[(u32, u32)]) {
+        let profile = &mut lock(&self.shared).feedback.profile;
+        profile.record(trace);
+        profile.record_stores(stores);
     }
 
     /// Takes in what a guest has seen, and compiles the code in its `state` if that is due. Gives the work that

@@ -4,7 +4,8 @@
 //! before. It leaves the state exact, and the interpreter goes on, tracing, until it comes to an entry.
 //!
 //! The interpreter knows nothing of native code, so after it has run, a region is compared with the guest's memory
-//! before it is entered again. Native code itself cannot change code: the watch map stops it first.
+//! before it is entered again. Native code itself cannot change code: the watch map stops it first. The exception is
+//! a region in whose data segment code has since been found, which counts as the interpreter does until it is replaced.
 //!
 //! All of this is [work](crate::work) that native code must win back. While the guest's balance is overdrawn, the
 //! interpreter runs alone, untraced.
@@ -128,6 +129,7 @@ impl Tiers {
             self.unreported.interpreted = 0;
             self.unreported.is_urgent = false;
             self.unreported.trace.clear();
+            self.unreported.stores.clear();
             self.unreported.deopts.clear();
         }
     }
@@ -260,8 +262,13 @@ impl Tiers {
         self.executed += steps;
         self.balance.charge(work::SWITCH);
         self.balance.earn_native(steps);
+        let may_have_changed_code = region.unchecked_from.is_some_and(|from| from < self.table.code_end);
         if region.is_unexpected(exit, state.pc()) {
             self.note_deopt(region_index, DeoptEvent::Exit(exit_index, state.scratch().detail));
+        }
+        if may_have_changed_code {
+            self.epoch += 1;
+            self.note_deopt(region_index, DeoptEvent::CodeInData);
         }
         Some((region_index, kind))
     }
@@ -319,6 +326,7 @@ impl Tiers {
     fn trace(&mut self, state: &mut State, budget: u64, stops_at_entries: bool) -> Option<Stop> {
         let before = state.steps();
         let mut trace = Trace::new(&mut self.unreported.trace);
+        trace.stores = state.layout().executable_memory.then_some(&mut self.unreported.stores);
         if stops_at_entries {
             trace.stop_at = &self.table.stops;
         }

@@ -4,7 +4,7 @@ use davit_engine::{Engine, Executor, Options};
 use davit_ir::Layout;
 use davit_opt::form::Partition;
 
-use crate::support::{cache, native_share, options, run};
+use crate::support::{cache, native_share, options, program, run};
 
 #[test]
 fn waiting_for_the_clock_or_an_input_is_native() {
@@ -95,6 +95,33 @@ fn a_restored_state_is_watched_anew() {
     guest.state_mut().set_reg(davit_ir::Reg(0), 3);
     run(&mut guest, 6008);
     assert_eq!(guest.state().cell(Layout::MEMORY, 3), 7);
+}
+
+#[test]
+fn code_that_is_found_in_the_data_segment_is_still_patched() {
+    // The first loop writes through the pointer at 0x100. The program then jumps through the one at 0x102.
+    let source = format!(
+        "again:|MOVI C 0x1|MOVI G 0x20|fill:|LOADI D 0x100|ADD A C|STOR A D|SUB G C|JNE fill|{}LOADI E 0x102|JMP E",
+        "XOR H A|".repeat(16)
+    );
+    let mut guest = Executor::new(cache("consolite", &source, Options { max_part: 8, ..options() }), 0);
+    guest.state_mut().write_bytes(Layout::MEMORY, 0x100, &[0x40, 0x02]);
+    run(&mut guest, 50_000);
+    let (regions, layout) = (guest.cache().history(), &guest.cache().module().layout);
+    let ir: String =
+        regions.iter().map(|region| region.explanation.as_ref().unwrap().after.display(layout).to_string()).collect();
+    assert!(ir.contains("store") && !ir.contains("watch"), "{ir}");
+
+    // The store now sets the operand of the first of these instructions.
+    let overlay = program("consolite", "again:|MOVI B 0x0|ADD F B|JMPI again").image.bytes;
+    guest.state_mut().write_bytes(Layout::MEMORY, 0x4000, &overlay);
+    guest.state_mut().write_bytes(Layout::MEMORY, 0x100, &[0x50, 0x00, 0x40, 0x00]);
+    run(&mut guest, 52_000);
+    guest.state_mut().write_bytes(Layout::MEMORY, 0x100, &[0x40, 0x02]);
+    run(&mut guest, 300_000);
+    let before = guest.stats().native_steps;
+    run(&mut guest, 310_000);
+    assert!(guest.stats().native_steps - before > 9000, "{:?}", guest.stats());
 }
 
 #[test]

@@ -46,6 +46,11 @@ impl Monitor for Traced<'_, '_> {
     fn admits(&mut self, pc: u64) -> bool {
         self.trace.admits(pc, std::mem::take(&mut self.is_first))
     }
+
+    #[inline(always)]
+    fn write(&mut self, address: u64, _len: u64, _old: i64, _value: i64) {
+        self.trace.store(address);
+    }
 }
 
 pub(super) struct Probed<'a, 't, 'p> {
@@ -77,6 +82,7 @@ impl Monitor for Probed<'_, '_, '_> {
 
     #[inline(always)]
     fn write(&mut self, address: u64, len: u64, old: i64, value: i64) {
+        self.traced.write(address, len, old, value);
         self.check(Access { address, len, is_write: true, old, value });
     }
 

@@ -32,15 +32,15 @@ impl Access {
             return distance(offset, other_offset) < self.cells(layout)
                 || distance(other_offset, offset) < other.cells(layout);
         }
-        let (first, last) = self.first_and_last(layout, ranges);
-        let (other_first, other_last) = other.first_and_last(layout, ranges);
+        let (first, last) = self.first_and_last(layout, insts, ranges);
+        let (other_first, other_last) = other.first_and_last(layout, insts, ranges);
         first <= other_last && other_first <= last
     }
 
     /// The lowest and the highest cell that it can touch.
-    fn first_and_last(self, layout: &Layout, ranges: &RangeAnalysis) -> (i128, i128) {
+    fn first_and_last(self, layout: &Layout, insts: &[Inst], ranges: &RangeAnalysis) -> (i128, i128) {
         let space = layout.space(self.address.space);
-        let (least, greatest) = ranges.of(self.address.index).bounds(false);
+        let (least, greatest) = ranges.revised(insts, self.address.index).bounds(false);
         let last = greatest + i128::from(self.cells(layout)) - 1;
         let may_wrap = space.wraps && last >= space.len as i128;
         (if may_wrap { 0 } else { least }, last)

@@ -1,9 +1,11 @@
 //! The rule of write barriers: no store to memory can change a watched cell.
 
+use std::ops::RangeInclusive;
+
 use super::error::{Verdict, require};
 use crate::{Access, Block, Inst, Insts, Interval, Layout, Op, RangeAnalysis, Ty, Value};
 
-pub(super) fn check(block: &Block, layout: &Layout, exempt: &dyn Fn(u64) -> bool) -> Verdict {
+pub(super) fn check(block: &Block, layout: &Layout, exempt: &dyn Fn(RangeInclusive<u64>) -> bool) -> Verdict {
     let insts = &block.insts[..];
     let mut ranges = RangeAnalysis::starting_with(block.bounds.clone());
     let mut barriers: Vec<(Sum, u8)> = Vec::new();
@@ -16,8 +18,8 @@ pub(super) fn check(block: &Block, layout: &Layout, exempt: &dyn Fn(u64) -> bool
                 let cells = Access { address, ty: inst.ty }.cells(layout);
                 let first = Sum::of(insts, address.index);
                 let is_covered = |cell| barriers.iter().any(|&(start, mask)| covers(start, mask, first, cell, layout));
-                let (least, greatest) = ranges.of(address.index).bounds(false);
-                let is_exempt = || (least..greatest + i128::from(cells)).all(|cell| exempt(cell as u64));
+                let (least, greatest) = ranges.revised(insts, address.index).bounds(false);
+                let is_exempt = || exempt(least as u64..=(greatest as u64).saturating_add(cells - 1));
                 require((0..cells).all(is_covered) || is_exempt(), "a store to memory has no write barrier")
                     .map_err(|error| error.at(index))?;
             }

@@ -10,6 +10,8 @@ mod tests;
 
 pub use error::VerifyError;
 
+use std::ops::RangeInclusive;
+
 use crate::{Block, Layout, Region};
 
 impl Region {
@@ -23,7 +25,11 @@ impl Region {
 
     /// Checks that each store to memory is covered by a write barrier, or can reach only cells that are `exempt`. That
     /// holds at the end of optimising, where stores need barriers at all. The region must pass [`Region::verify`].
-    pub fn verify_barriers(&self, layout: &Layout, exempt: &dyn Fn(u64) -> bool) -> Result<(), VerifyError> {
+    pub fn verify_barriers(
+        &self,
+        layout: &Layout,
+        exempt: &dyn Fn(RangeInclusive<u64>) -> bool,
+    ) -> Result<(), VerifyError> {
         self.iter()
             .try_for_each(|(id, block)| barriers::check(block, layout, exempt).map_err(|error| error.in_block(id)))
     }

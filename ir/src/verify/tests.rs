@@ -109,7 +109,7 @@ fn a_store_must_have_a_barrier_or_reach_only_exempt_cells() {
     let is_safe = |lines: &str| {
         let region = block(&format!("next: i16 = add a, 1|low: i16 = and b, 15|byte: i8 = resize a|{lines}"));
         assert_eq!(verdict(&region), "ok");
-        region.verify_barriers(&layout(), &|cell| cell < 16).is_ok()
+        region.verify_barriers(&layout(), &|cells| *cells.end() < 16).is_ok()
     };
     assert!(is_safe("watch a, 0b111|store.i16 memory[a], b|store.i16 memory[next], b"));
     assert!(is_safe("store.i8 memory[low], 0"));

@@ -50,7 +50,7 @@ impl BlockLowerer<'_, '_> {
     /// Keeps the promoted cells up to date with a store.
     fn note_store(&mut self, address: Address, value: Value) {
         let (ty, space) = (self.insts.ty(value), self.f.layout.space(address.space));
-        let index = self.ranges.of(address.index);
+        let index = self.ranges.revised(self.insts, address.index);
         let len = |ty: Ty| (ty.bytes() / space.cell.bytes()) as u64;
         let may_hit = |cell: FixedCell| {
             (1..len(ty) + len(cell.ty)).any(|step| index.contains((cell.index + step).wrapping_sub(len(ty))))

@@ -6,6 +6,7 @@
 //! 4. A [`RegionPlan`] is the region for one part, with small routines inlined, ready for the passes.
 
 mod basic_block;
+mod data_segment;
 mod discovery;
 mod entry_constants;
 mod inline;
@@ -14,6 +15,7 @@ mod partition;
 mod profile;
 mod region;
 
+pub use data_segment::DataSegment;
 pub use discovery::{Calls, CodeDiscovery, Decoder, MAX_INSTRUCTION_LEN, explore};
 pub use entry_constants::EntryConstants;
 pub use lifter::CachedLifter;

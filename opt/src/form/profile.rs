@@ -27,6 +27,8 @@ pub struct EdgeProfile {
     /// By address: one more than the index in `sites`, or 0.
     indices: AddressMap<u32>,
     sites: Vec<Site>,
+    /// The highest address of an instruction.
+    highest: Option<u32>,
     /// What the registers held where a trace began in unknown code.
     samples: Vec<(u64, Constants)>,
 }
@@ -42,6 +44,8 @@ pub struct Site {
     positions: Option<Box<Positions>>,
     /// How often its successor differed from the one before, which says how well a branch here is predicted.
     flips: u32,
+    /// The lowest cell of memory that it has been seen to write.
+    lowest_store: u32,
     /// Whether something is known that the compiled code for it does not reflect.
     pub stale: bool,
     /// Whether a guess made here has been wrong too often.
@@ -84,6 +88,11 @@ impl Site {
     /// How often it ran.
     pub fn count(&self) -> u64 {
         self.successors().map(|(_, count)| count).sum()
+    }
+
+    /// The lowest cell of memory that it has been seen to write.
+    pub(super) fn lowest_store(&self) -> Option<u64> {
+        (self.lowest_store != NOWHERE).then_some(self.lowest_store.into())
     }
 
     /// The profile of a branch here that is taken `taken` times of `reached`.
@@ -148,7 +157,7 @@ impl EdgeProfile {
 
     /// An empty profile that ignores addresses from `limit` up.
     pub fn new(limit: u32) -> EdgeProfile {
-        EdgeProfile { limit, indices: AddressMap::default(), sites: Vec::new(), samples: Vec::new() }
+        EdgeProfile { limit, indices: AddressMap::default(), sites: Vec::new(), highest: None, samples: Vec::new() }
     }
 
     /// Counts the edges of a trace: the addresses of instructions in the order run. Gives how many were new.
@@ -164,6 +173,16 @@ impl EdgeProfile {
             }
         }
         new_edges
+    }
+
+    /// Notes the stores of a trace that has been recorded: the address of each instruction, and the cell that it wrote.
+    pub fn record_stores(&mut self, stores: &[(u32, u32)]) {
+        for &(pc, cell) in stores {
+            if let Some(index) = self.index_of(pc.into()) {
+                let site = &mut self.sites[index];
+                site.lowest_store = site.lowest_store.min(cell);
+            }
+        }
     }
 
     /// How many steps of `trace` go along edges that this profile has not seen run, or takes for far less likely.
@@ -236,6 +255,11 @@ impl EdgeProfile {
         &self.sites
     }
 
+    /// The highest address of an instruction.
+    pub fn highest(&self) -> Option<u64> {
+        self.highest.map(u64::from)
+    }
+
     /// Notes that these instructions are being compiled from an earlier `copy` of the profile. Those of which more
     /// has been learnt since stay stale.
     pub fn mark_fresh(&mut self, pcs: impl Iterator<Item = u64>, copy: &EdgeProfile) {
@@ -257,12 +281,14 @@ impl EdgeProfile {
     fn insert(&mut self, pc: u64) -> Option<usize> {
         self.index_of(pc).or_else(|| {
             let pc = u32::try_from(pc).ok().filter(|&pc| pc < self.limit)?;
+            self.highest = self.highest.max(Some(pc));
             self.sites.push(Site {
                 pc,
                 latest: (NOWHERE, 0),
                 others: Vec::new(),
                 positions: None,
                 flips: 0,
+                lowest_store: NOWHERE,
                 stale: true,
                 no_speculate: false,
                 no_specialise: RegSet::default(),

@@ -27,6 +27,7 @@ use davit_ir::{
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::basic_block::BasicBlock;
+use super::data_segment::DataSegment;
 use super::discovery::Calls;
 use super::entry_constants::EntryConstants;
 use super::inline::{Inlinable, InlineAnalysis};
@@ -59,6 +60,8 @@ pub struct Request<'a> {
     pub start: u64,
     /// Instructions that must be left to an interpreter.
     pub barriers: &'a [u64],
+    /// Where stores may be guessed to go.
+    pub data_segment: Option<DataSegment<'a>>,
     /// The optimisations allowed.
     pub passes: Passes,
 }
@@ -252,6 +255,8 @@ impl Planner<'_, '_, '_> {
         block.weight = site.count().max(1) as f32 * self.frames[frame].share;
         if site.no_speculate || !self.request.passes.contains(Pass::Guess) {
             drop_guesses(&mut block);
+        } else if let Some(segment) = self.request.data_segment {
+            segment.guard_stores(&mut block, site);
         }
 
         match (block.end.clone(), self.inlining.calls.inferred_link(pc).unwrap_or(link)) {

@@ -104,7 +104,8 @@ fn form(LaneRequest { profile, lift, start, constants, passes, .. }: LaneRequest
 
     let part = Part { members, ..Part::default() };
     let entry_constants = &EntryConstants::default();
-    let request = Request { profile, part: &part, entry_constants, start, barriers: &barriers, passes };
+    let request =
+        Request { profile, part: &part, entry_constants, start, barriers: &barriers, data_segment: None, passes };
     let RegionPlan { mut region, cells, .. } = RegionPlan::new(request, &mut CachedLifter::new(lift));
     region.entries = vec![Entry { block: region.entries[0].block, assume: Assume::Only(constants.clone()) }];
     region.sort();

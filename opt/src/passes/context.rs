@@ -11,6 +11,15 @@ pub struct Context<'a> {
     pub layout: &'a Layout,
     /// The passes to run.
     pub passes: Passes,
-    /// Whether a cell of memory is watched now. `None` if none can ever be, so that stores need no barrier.
-    pub watched: Option<&'a dyn Fn(u64) -> bool>,
+    /// The cells of memory that are watched now. `None` if none can ever be, so that stores need no barrier.
+    pub watched: Option<Watched<'a>>,
+}
+
+/// The cells of memory that a store may not change.
+#[derive(Clone, Copy)]
+pub struct Watched<'a> {
+    /// Whether a cell is one. Those past the end of memory are.
+    pub contains: &'a dyn Fn(u64) -> bool,
+    /// From this cell to the end of memory, none is.
+    pub data_start: u64,
 }

@@ -23,15 +23,16 @@ mod switches;
 mod unrolling;
 mod write_barriers;
 
-pub use context::Context;
+pub use context::{Context, Watched};
 pub use switches::{Pass, Passes};
+pub use write_barriers::Unchecked;
 
-use davit_ir::{CellSet, Region};
+use davit_ir::Region;
 
 /// Optimises a formed region, and inserts its write barriers. `observe` is called after each run of a pass.
 ///
-/// Returns the cells of memory that the region writes without a check. No code may be compiled from them later.
-pub fn optimise(region: &mut Region, cx: &Context<'_>, observe: &mut dyn FnMut(Pass, &mut Region)) -> CellSet {
+/// Returns the cells of memory that the region writes without a check.
+pub fn optimise(region: &mut Region, cx: &Context<'_>, observe: &mut dyn FnMut(Pass, &mut Region)) -> Unchecked {
     let mut pipeline = Pipeline { region, cx, observe };
     pipeline.simplify();
     pipeline.run(Pass::Constants, constant_propagation::run);
@@ -117,7 +118,7 @@ impl Pipeline<'_> {
 /// Runs one pass without the others, for a test. What has no switch is done even if `cx` has the pass off.
 ///
 /// Returns what [`optimise`] does.
-pub fn run_alone(pass: Pass, region: &mut Region, cx: &Context<'_>) -> CellSet {
+pub fn run_alone(pass: Pass, region: &mut Region, cx: &Context<'_>) -> Unchecked {
     let mut pipeline = Pipeline { region, cx, observe: &mut |_, _| {} };
     match pass {
         Pass::Fold | Pass::Forward => block_merging::run(pipeline.region, cx),
@@ -142,5 +143,5 @@ pub fn run_alone(pass: Pass, region: &mut Region, cx: &Context<'_>) -> CellSet {
         // These act before and after the optimiser.
         Pass::Inline | Pass::Guess | Pass::Registers | Pass::Wait => {}
     }
-    CellSet::default()
+    Unchecked::default()
 }

@@ -15,32 +15,49 @@
 //! code was compiled from. The very next instruction then sees the change.
 //!
 //! Without the switch, every store to memory gets a barrier. With it, one barrier covers the stores that follow within
-//! a window of eight cells, and a store that can reach only a few cells, none of them watched, gets none. Where
-//! no cell can ever be watched, the pass does nothing.
+//! a window of eight cells. A store gets none if it can reach only a few cells, none of them watched, or only the
+//! [data segment](crate::form::DataSegment). Where no cell can ever be watched, the pass does nothing.
 //!
 //! It relies on deoptimising early being harmless, on the watch map staying as it is while native code runs, and on
-//! its caller never compiling code from the cells that are written without a barrier.
+//! its caller minding the cells that are left [`Unchecked`].
 
 use std::ops::RangeInclusive;
 
 use davit_ir::{Access, BinOp, Block, CellSet, Edge, Inst, Insts, Layout, Op, RangeAnalysis, Region, Space, Ty, Value};
 use rustc_hash::FxHashSet;
 
-use super::context::Context;
+use super::context::{Context, Watched};
 use super::switches::Pass;
 
 /// The cells that one barrier can cover.
 const WINDOW: i64 = u8::BITS as i64;
 
-/// A store whose index can take only so many numbers is checked while compiling.
-const MAX_UNCHECKED: i128 = 256;
+/// A store that can reach only so many cells is checked while compiling: a page, and the rest of a word.
+const MAX_UNCHECKED: u64 = 256 + WINDOW as u64;
 
 /// How many stores further on a barrier looks for neighbours.
 const LOOKAHEAD: usize = 32;
 
-/// Returns the cells that are written without a barrier.
-pub(super) fn run(region: &mut Region, cx: &Context<'_>) -> CellSet {
-    let mut unchecked = CellSet::default();
+/// The cells of memory that a region writes without a barrier.
+#[derive(Debug, Default)]
+pub struct Unchecked {
+    /// Single ones. No code may be compiled from them later.
+    pub cells: CellSet,
+    /// All from this one up. Code that is compiled from them later may have changed whenever the region has run.
+    pub from: Option<u64>,
+}
+
+impl Unchecked {
+    /// Whether all of `cells` are among them, and none is watched. This is for the verifier.
+    pub fn is_exempt(&self, mut cells: RangeInclusive<u64>, watched: Watched<'_>) -> bool {
+        let is_data = self.from.is_some_and(|from| *cells.start() >= from.max(watched.data_start));
+        (is_data && !(watched.contains)(*cells.end()))
+            || cells.all(|cell| self.cells.contains(&cell) && !(watched.contains)(cell))
+    }
+}
+
+pub(super) fn run(region: &mut Region, cx: &Context<'_>) -> Unchecked {
+    let mut unchecked = Unchecked::default();
     let Some(watched) = cx.watched else { return unchecked };
     for block in &mut region.blocks {
         let stores = find_stores(block, cx.layout);
@@ -99,8 +116,8 @@ impl Barrier {
 struct Store {
     /// The barrier for it alone.
     barrier: Barrier,
-    /// All the cells that it can write, if they are few.
-    reach: Option<RangeInclusive<u64>>,
+    /// All the cells that it can write.
+    reach: RangeInclusive<u64>,
 }
 
 fn find_stores(block: &Block, layout: &Layout) -> Vec<Store> {
@@ -126,10 +143,10 @@ fn find_stores(block: &Block, layout: &Layout) -> Vec<Store> {
             let cells = Access { address, ty: inst.ty }.cells(layout);
             let (base, offset) = block.insts.base_and_offset(address.index);
             let mask = u8::MAX >> (WINDOW as u64 - cells);
-            let (least, greatest) = ranges.of(address.index).bounds(false);
+            let (least, greatest) = ranges.revised(&block.insts, address.index).bounds(false);
             stores.push(Store {
                 barrier: Barrier { before, ty: block.insts.ty(address.index), base, offset, mask },
-                reach: (greatest - least < MAX_UNCHECKED).then(|| least as u64..=greatest as u64 + cells - 1),
+                reach: least as u64..=(greatest as u64).saturating_add(cells - 1),
             });
         }
     }
@@ -137,19 +154,17 @@ fn find_stores(block: &Block, layout: &Layout) -> Vec<Store> {
 }
 
 /// The barriers that `stores` need. Adds the cells of those that get none to `unchecked`.
-fn fewest_barriers(
-    stores: &[Store],
-    memory: &Space,
-    watched: &dyn Fn(u64) -> bool,
-    unchecked: &mut CellSet,
-) -> Vec<Barrier> {
+fn fewest_barriers(stores: &[Store], memory: &Space, watched: Watched<'_>, unchecked: &mut Unchecked) -> Vec<Barrier> {
     let mut barriers = Vec::new();
     let mut covered: FxHashSet<(Option<Value>, u64)> = FxHashSet::default();
     for (index, store) in stores.iter().enumerate() {
-        if let Some(reach) = &store.reach
-            && !reach.clone().any(watched)
-        {
-            unchecked.extend(reach.clone());
+        let (&first, &last) = (store.reach.start(), store.reach.end());
+        if last - first < MAX_UNCHECKED && !(first..=last).any(watched.contains) {
+            unchecked.cells.extend(first..=last);
+            continue;
+        }
+        if first >= watched.data_start && last < memory.len as u64 {
+            unchecked.from = Some(unchecked.from.map_or(first, |from| from.min(first)));
             continue;
         }
         let is_covered = |barrier: Barrier| barrier.offsets().all(|offset| covered.contains(&(barrier.base, offset)));

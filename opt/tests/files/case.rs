@@ -26,6 +26,8 @@ pub struct Settings {
     /// The other switches that are on.
     pub others: Passes,
     pub watched: Option<RangeInclusive<u64>>,
+    pub data_start: Option<u64>,
+    pub stores: Vec<(u32, u32)>,
     pub links: Vec<(u64, Link)>,
     pub wrong_guesses: Vec<u64>,
     memory_len: Option<usize>,
@@ -34,8 +36,15 @@ pub struct Settings {
 impl Case {
     pub fn parse(text: &str) -> Result<Case, String> {
         let (head, expected) = text.split_once("\nexpect").ok_or("there is no `expect` line")?;
-        let mut settings =
-            Settings { others: Passes::NONE, watched: None, links: vec![], wrong_guesses: vec![], memory_len: None };
+        let mut settings = Settings {
+            others: Passes::NONE,
+            watched: None,
+            data_start: None,
+            stores: vec![],
+            links: vec![],
+            wrong_guesses: vec![],
+            memory_len: None,
+        };
         let mut subject = None;
         let mut input = String::new();
         for (number, line) in (1..).zip(head.lines()) {
@@ -98,6 +107,8 @@ impl Settings {
                 }
             }
             ["watched", first, last] => self.watched = Some(number(first)?..=number(last)?),
+            ["data", first] => self.data_start = Some(number(first)?),
+            ["stored", pc, cell] => self.stores.push((number(pc)? as u32, number(cell)? as u32)),
             ["memory", len] => self.memory_len = Some(number(len)? as usize),
             ["call", pc, back] => self.links.push((number(pc)?, Link::Call(number(back)?))),
             ["return", pc] => self.links.push((number(pc)?, Link::Return)),

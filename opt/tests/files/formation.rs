@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use davit_interp::Evaluator;
 use davit_ir::{Lifted, Link, Region, State};
-use davit_opt::form::{CachedLifter, EdgeProfile, EntryConstants, Partition, RegionPlan, Request};
+use davit_opt::form::{CachedLifter, DataSegment, EdgeProfile, EntryConstants, Partition, RegionPlan, Request};
 use davit_opt::passes::Passes;
 
 use crate::case::Case;
@@ -26,6 +26,7 @@ pub fn region(case: &Case, passes: Passes) -> Region {
     }
     let mut profile = EdgeProfile::new(1 << 16);
     profile.record(&trace);
+    profile.record_stores(&case.settings.stores);
     for &pc in &case.settings.wrong_guesses {
         profile.site_mut(pc).expect("the instruction has run").no_speculate = true;
     }
@@ -42,6 +43,7 @@ pub fn region(case: &Case, passes: Passes) -> Region {
         entry_constants: &EntryConstants::default(),
         start,
         barriers: &[],
+        data_segment: case.settings.data_start.map(|start| DataSegment { layout: &case.layout, start }),
         passes,
     };
     RegionPlan::new(request, &mut CachedLifter::new(&lift)).region

@@ -1,7 +1,7 @@
 //! Runs the pass of a case, and checks all that does not depend on the expected text.
 
-use davit_ir::Region;
-use davit_opt::passes::{self, Context, Pass, Passes};
+use davit_ir::{Layout, Region};
+use davit_opt::passes::{self, Context, Pass, Passes, Watched};
 
 use crate::case::Case;
 use crate::{equivalence, formation};
@@ -21,8 +21,9 @@ pub fn checked(case: &Case) -> Result<Region, String> {
 
 fn transform(case: &Case, passes: Passes) -> Result<Region, String> {
     let layout = &case.layout;
-    let watched = |cell| case.is_watched(cell);
-    let cx = Context { layout, passes, watched: case.settings.watched.is_some().then_some(&watched) };
+    let is_watched = |cell| case.is_watched(cell) || cell >= layout.space(Layout::MEMORY).len as u64;
+    let watched = Watched { contains: &is_watched, data_start: case.settings.data_start.unwrap_or(u64::MAX) };
+    let cx = Context { layout, passes, watched: case.settings.watched.is_some().then_some(watched) };
     let mut region = match case.pass {
         Pass::Inline | Pass::Guess => formation::region(case, passes),
         _ => case.input.clone(),
@@ -34,7 +35,7 @@ fn transform(case: &Case, passes: Passes) -> Result<Region, String> {
     let wrong = |error: String| format!("{error}\n{}", region.display(layout));
     region.verify(layout).map_err(|error| wrong(error.to_string()))?;
     if case.pass == Pass::Watch && cx.watched.is_some() {
-        let exempt = |cell| unchecked.contains(&cell) && !watched(cell);
+        let exempt = |cells| unchecked.is_exempt(cells, watched);
         region.verify_barriers(layout, &exempt).map_err(|error| wrong(error.to_string()))?;
     }
     Ok(region)
