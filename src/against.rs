@@ -3,14 +3,14 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use davit_batch::job::{self, Job};
+use davit_batch::job::Job;
 use davit_batch::setup::machine_named;
 use davit_difftest::Verdict;
 use davit_difftest::against::{Cases, Emulator, Feature, Report, Selection, Session};
 use davit_frontend::Dialect;
 
 use crate::batch::Batch;
-use crate::error::{Error, ErrorKind};
+use crate::error::Error;
 
 /// Tests an [`Emulator`] on generated cases, as `davit fuzz --against` does.
 ///
@@ -92,7 +92,8 @@ impl Fuzz {
     pub fn run(&self, emulator: &mut (impl Emulator + ?Sized)) -> Result<Report, Error> {
         let machine = machine_named(&self.machine).map_err(Error::of_job)?;
         let cases = Cases::new(self.seed, Some(machine), self.dialect, self.selection.clone(), true);
-        let (cases, mut session) = (cases.map_err(Error::setting)?, Session::of_emulator(emulator));
+        let cases = cases.map_err(Error::setting)?;
+        let mut session = Session::of_emulator(emulator);
         session.interrupt = Arc::clone(&self.interrupt);
         for number in 0..self.cases {
             if session.has_given_up() || self.interrupt.load(Ordering::Relaxed) {
@@ -123,14 +124,10 @@ impl Batch {
     /// # Ok::<(), davit::Error>(())
     /// ```
     pub fn check_against(&self, job: &Job, emulator: &mut (impl Emulator + ?Sized)) -> Result<Verdict, Error> {
-        let (settings, mut job) = (self.settings()?, job.clone());
-        job::fill_in(&mut job, &settings.defaults);
-        let mut session = Session::of_emulator(emulator);
-        session.interrupt = settings.interrupt;
-        let verdict = session.job(&job, &settings.workspace);
-        if session.interrupt.load(Ordering::Relaxed) {
-            return Err(Error::new(ErrorKind::Interrupted, "the check was interrupted"));
-        }
-        Ok(verdict)
+        self.check_with(job, |job, workspace, interrupt| {
+            let mut session = Session::of_emulator(emulator);
+            session.interrupt = interrupt;
+            session.job(job, workspace)
+        })
     }
 }

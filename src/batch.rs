@@ -82,7 +82,7 @@ impl Batch {
         Batch { confinement: Some(folder.into()), ..self }
     }
 
-    /// Ends [`Batch::run`], [`Batch::resume`] and [`Batch::check_against`] with [`ErrorKind::Interrupted`] soon after
+    /// Ends [`Batch::run`], [`Batch::resume`] and [the checks](Batch::check) with [`ErrorKind::Interrupted`] soon after
     /// any thread sets `flag`.
     pub fn interrupt(self, flag: Arc<AtomicBool>) -> Batch {
         Batch { interrupt: flag, ..self }

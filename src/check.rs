@@ -1,10 +1,14 @@
 //! Cross-checking a job.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use davit_batch::job::{self, Job};
+use davit_batch::setup::Workspace;
 use davit_difftest::{Check, Verdict};
 
 use crate::batch::Batch;
-use crate::error::Error;
+use crate::error::{Error, ErrorKind};
 
 impl Batch {
     /// Runs a job on every engine beside the reference interpreter, as `davit check` does, and checks its `expect`.
@@ -20,7 +24,7 @@ impl Batch {
     /// # Ok::<(), davit::Error>(())
     /// ```
     pub fn check(&self, job: &Job) -> Result<Verdict, Error> {
-        self.compare(&Check::default(), job)
+        self.check_with(job, |job, workspace, interrupt| Check::default().job(job, workspace, interrupt))
     }
 
     /// Finds the first instruction of a job that the original machine runs differently from the manual's.
@@ -35,12 +39,22 @@ impl Batch {
     /// # Ok::<(), davit::Error>(())
     /// ```
     pub fn check_dialects(&self, job: &Job) -> Result<Verdict, Error> {
-        self.compare(&Check::Dialects, job)
+        self.check_with(job, |job, workspace, interrupt| Check::Dialects.job(job, workspace, interrupt))
     }
 
-    fn compare(&self, check: &Check, job: &Job) -> Result<Verdict, Error> {
-        let (settings, mut job) = (self.settings()?, job.clone());
+    /// Gives `check` the job with its defaults filled in, and refuses the verdict of a check that was cut short.
+    pub(crate) fn check_with(
+        &self,
+        job: &Job,
+        check: impl FnOnce(&Job, &Workspace, Arc<AtomicBool>) -> Verdict,
+    ) -> Result<Verdict, Error> {
+        let settings = self.settings()?;
+        let mut job = job.clone();
         job::fill_in(&mut job, &settings.defaults);
-        Ok(check.job(&job, &settings.workspace))
+        let verdict = check(&job, &settings.workspace, Arc::clone(&settings.interrupt));
+        if settings.interrupt.load(Ordering::Relaxed) {
+            return Err(Error::new(ErrorKind::Interrupted, "the check was interrupted"));
+        }
+        Ok(verdict)
     }
 }

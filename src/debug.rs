@@ -122,7 +122,8 @@ impl Guest {
     /// Makes the guest what it was when [`Guest::steps`] was `steps`, undoing the host's later changes too. What it has
     /// printed stays printed. Rewinding to the present step undoes a fault, so that the instruction gets another try.
     pub fn rewind(&mut self, steps: u64) -> Result<(), Error> {
-        let is_rewound = self.debugger.as_mut().is_some_and(|debugger| debugger.rewind(&mut self.inner, steps));
+        let debugger = self.debugger.as_mut().filter(|debugger| debugger.has_history()).ok_or_else(no_history)?;
+        let is_rewound = debugger.rewind(&mut self.inner, steps);
         if is_rewound { Ok(()) } else { Err(Error::setting(format!("step {steps} is not in the guest's history"))) }
     }
 

@@ -1,6 +1,6 @@
 //! Reading jobs without running them.
 
-use std::io::Read;
+use std::io::{self, Read};
 
 use davit_batch::input::{LONGEST_LINE, Line, Lines};
 use davit_batch::job::Job;
@@ -30,7 +30,9 @@ pub fn read_jobs<'a>(file: impl Read + Send + 'a) -> impl Iterator<Item = Result
             }
             if let Err(error) = lines.fill() {
                 unread = None;
-                return Some(Err(Error::new(ErrorKind::Io, error)));
+                // Such as a table's header with an unknown column.
+                let kind = if error.kind() == io::ErrorKind::InvalidData { ErrorKind::Job } else { ErrorKind::Io };
+                return Some(Err(Error::new(kind, error)));
             }
         }
     })

@@ -20,6 +20,16 @@ fn a_job_and_a_batch_end_when_told_to() {
 }
 
 #[test]
+fn every_kind_of_check_ends_when_told_to() {
+    let batch = Batch::new().interrupt(Arc::new(AtomicBool::new(true)));
+    let mut emulator = |_: &Job| Expect::default();
+    let job = endless();
+    for verdict in [batch.check(&job), batch.check_dialects(&job), batch.check_against(&job, &mut emulator)] {
+        assert_eq!(verdict.unwrap_err().kind(), ErrorKind::Interrupted);
+    }
+}
+
+#[test]
 fn an_emulator_can_end_its_own_test() {
     let flag = Arc::<AtomicBool>::default();
     let mut emulator = |_: &Job| {

@@ -1,13 +1,14 @@
 //! What is checked, and one engine's run of it.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use davit_batch::job::Job;
 use davit_batch::setup::{self, JobError, Workspace};
 use davit_engine::aot::Bundle;
 use davit_engine::guest::Guest;
 use davit_engine::lanes::Place;
-use davit_engine::{Engine, Options};
+use davit_engine::{CodeCache, Engine, Options};
 use davit_frontend::Program;
 use davit_ir::Stop;
 
@@ -27,17 +28,24 @@ pub struct Subject {
     pub jobs: Vec<Job>,
     /// Where the files of their `load` are.
     pub workspace: Workspace,
+    /// Setting this cuts every run short, and the verdicts then mean nothing.
+    pub interrupt: Arc<AtomicBool>,
 }
 
 impl Subject {
     /// Puts the parts together.
     pub fn new(program: Program, jobs: Vec<Job>, workspace: Workspace) -> Subject {
-        Subject { program, jobs, workspace }
+        Subject { program, jobs, workspace, interrupt: Arc::default() }
     }
 
     /// The same with other jobs.
     pub(crate) fn with_jobs(&self, jobs: Vec<Job>) -> Subject {
-        Subject::new(self.program.clone(), jobs, self.workspace.clone())
+        let interrupt = Arc::clone(&self.interrupt);
+        Subject { interrupt, ..Subject::new(self.program.clone(), jobs, self.workspace.clone()) }
+    }
+
+    pub(crate) fn is_interrupted(&self) -> bool {
+        self.interrupt.load(Ordering::Relaxed)
     }
 }
 
@@ -80,13 +88,18 @@ pub(crate) struct Side {
     pub printed: Printed,
     /// Until it has been made.
     variation: Option<Variation>,
+    interrupt: Arc<AtomicBool>,
 }
 
 impl Side {
     /// A guest with an empty code cache, ready for `job`.
     pub fn new(subject: &Subject, job: &Job, options: Options) -> Result<Side, JobError> {
-        let cache = setup::code_cache(&subject.program, job, options)?;
-        Ok(Side { guest: subject.workspace.guest(cache, job)?, printed: Printed::default(), variation: None })
+        Side::with_cache(subject, job, setup::code_cache(&subject.program, job, options)?)
+    }
+
+    fn with_cache(subject: &Subject, job: &Job, cache: Arc<CodeCache>) -> Result<Side, JobError> {
+        let guest = subject.workspace.guest(cache, job)?;
+        Ok(Side { guest, printed: Printed::default(), variation: None, interrupt: Arc::clone(&subject.interrupt) })
     }
 
     /// The same for a trial, which may begin with code. Failing to read that back is a bug, and so a panic.
@@ -96,7 +109,7 @@ impl Side {
         short.max_steps = Some(steps.min(limit_of(job)));
         let bundle = Bundle::for_host(&workspace.train(program, &short, trial.options.clone())?);
         match bundle.cache(trial.options.clone()) {
-            Ok(cache) => Ok(Side { guest: workspace.guest(cache, job)?, printed: Printed::default(), variation: None }),
+            Ok(cache) => Side::with_cache(subject, job, cache),
             Err(error) => panic!("{error}"),
         }
     }
@@ -118,7 +131,7 @@ impl Side {
         setup::prepare(&mut self.guest, job, |path| subject.workspace.data(path))
     }
 
-    /// Runs until the guest stops or has completed `limit` instructions.
+    /// Runs until the guest stops, has completed `limit` instructions or is interrupted.
     pub fn run_to(&mut self, limit: u64) -> Stop {
         if let Some(Variation { step, writes }) = self.variation.take_if(|variation| variation.step <= limit) {
             self.run_to(step);
@@ -135,6 +148,9 @@ impl Side {
             self.take_output();
             let steps = self.guest.state().steps();
             assert!(stop.is_final() || steps != before, "the engine returned without running anything");
+            if self.interrupt.load(Ordering::Relaxed) {
+                return Stop::Interrupted;
+            }
             if stop.is_final() || steps >= pauses_from {
                 return stop;
             }

@@ -2,9 +2,10 @@
 
 use std::fmt::Display;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
+use std::sync::mpsc::{self, Sender};
 
-use davit::{Emulator, Expect, Feature, Fuzz, Job};
+use davit::{Batch, Emulator, Expect, Feature, Fuzz, Job};
 use pyo3::prelude::*;
 use serde::Serialize;
 
@@ -28,47 +29,37 @@ fn found(it: &(impl Serialize + Display), passed: bool) -> PyResult<Found> {
     Ok((serde_json::to_string(it).map_err(bad_setting)?, it.to_string(), passed))
 }
 
-/// A function from a job to its result, both as JSON. Its first exception ends the comparison.
-struct Function {
-    function: Py<PyAny>,
-    exception: Option<PyErr>,
-    has_raised: Arc<AtomicBool>,
+/// Does `work` with an emulator that is a Python function from a job to its result, both as JSON.
+///
+/// The function is called on this thread, where Ctrl-C can reach it, and its first exception ends the work.
+fn with_emulator<T: Send + 'static>(
+    function: Bound<'_, PyAny>,
+    work: impl FnOnce(&mut dyn Emulator, Arc<AtomicBool>) -> Result<T, davit::Error> + Send + 'static,
+) -> PyResult<T> {
+    let py = function.py();
+    let function = function.unbind();
+    let (sender, answers) = mpsc::channel();
+    let ask = move |flag, jobs: &Sender<String>| {
+        let mut emulator = |job: &Job| {
+            // Both fail once the caller has gone, and then nobody reads what is found.
+            _ = jobs.send(job.to_string());
+            answers.recv().unwrap_or_default()
+        };
+        work(&mut emulator, flag)
+    };
+    let answer = {
+        let function = &function;
+        move |job: String| call(function, &job).map(|answer| _ = sender.send(answer))
+    };
+    signals::serving(py, ask, answer)?.map_err(raise)
 }
 
-impl Function {
-    /// Does `work` with the emulator and its flag, without the GIL.
-    fn compare<T: Send>(
-        function: Bound<'_, PyAny>,
-        work: impl FnOnce(&mut Function, Arc<AtomicBool>) -> Result<T, davit::Error> + Send,
-    ) -> PyResult<T> {
-        let py = function.py();
-        let flag = Arc::<AtomicBool>::default();
-        let mut emulator = Function { function: function.unbind(), exception: None, has_raised: Arc::clone(&flag) };
-        let outcome = py.detach(|| work(&mut emulator, flag));
-        emulator.exception.map_or_else(|| outcome.map_err(raise), Err)
-    }
-
-    fn call(&self, job: &Job) -> PyResult<Expect> {
-        let job = job.to_string();
-        let answer: String = Python::attach(|py| self.function.call1(py, (&job,))?.extract(py))?;
-        // By way of a value, whose errors name no column of a text that the user has never seen.
-        serde_json::from_str::<serde_json::Value>(&answer)
-            .and_then(serde_json::from_value)
-            .map_err(|error| bad_job(format!("the emulator's answer is no result: {error}\nThe job was {job}")))
-    }
-}
-
-impl Emulator for Function {
-    fn run(&mut self, job: &Job) -> Expect {
-        if self.exception.is_some() {
-            return Expect::default();
-        }
-        self.call(job).unwrap_or_else(|exception| {
-            self.exception = Some(exception);
-            self.has_raised.store(true, Ordering::Relaxed);
-            Expect::default()
-        })
-    }
+fn call(function: &Py<PyAny>, job: &str) -> PyResult<Expect> {
+    let answer: String = Python::attach(|py| function.call1(py, (job,))?.extract(py))?;
+    // By way of a value, whose errors name no column of a text that the user has never seen.
+    serde_json::from_str::<serde_json::Value>(&answer)
+        .and_then(serde_json::from_value)
+        .map_err(|error| bad_job(format!("the emulator's answer is no result: {error}\nThe job was {job}")))
 }
 
 /// Compares the engines on a job, or else the dialects.
@@ -76,8 +67,8 @@ impl Emulator for Function {
 pub fn check(py: Python<'_>, job: &str, dialects: bool, options: Options) -> PyResult<Found> {
     let batch = options.batch()?;
     let job = arguments::job(job)?;
-    let compare = move |_| if dialects { batch.check_dialects(&job) } else { batch.check(&job) };
-    let verdict = signals::interruptibly(py, compare)?.map_err(raise)?;
+    let check = if dialects { Batch::check_dialects } else { Batch::check };
+    let verdict = signals::interruptibly(py, move |flag| check(&batch.interrupt(flag), &job))?.map_err(raise)?;
     found(&verdict, verdict.passed())
 }
 
@@ -86,7 +77,7 @@ pub fn check(py: Python<'_>, job: &str, dialects: bool, options: Options) -> PyR
 pub fn check_against(job: &str, emulator: Bound<'_, PyAny>, options: Options) -> PyResult<Found> {
     let batch = options.batch()?;
     let job = arguments::job(job)?;
-    let verdict = Function::compare(emulator, |emulator, flag| batch.interrupt(flag).check_against(&job, emulator))?;
+    let verdict = with_emulator(emulator, move |emulator, flag| batch.interrupt(flag).check_against(&job, emulator))?;
     found(&verdict, verdict.passed())
 }
 
@@ -104,6 +95,6 @@ pub fn fuzz(
     let features = leave_out.iter().map(|name| choose("leave_out", name, &FEATURES)).collect::<PyResult<Vec<_>>>()?;
     let fuzz = Fuzz::new(machine).dialect(arguments::dialect(dialect)?).seed(seed.0).cases(cases.0);
     let fuzz = fuzz.only(only).leave_out(features);
-    let report = Function::compare(emulator, |emulator, flag| fuzz.interrupt(flag).run(emulator))?;
+    let report = with_emulator(emulator, |emulator, flag| fuzz.interrupt(flag).run(emulator))?;
     found(&report, report.passed())
 }

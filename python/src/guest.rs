@@ -252,9 +252,11 @@ impl Guest {
         Ok(())
     }
 
-    /// Makes the guest what it was when it had completed `steps` instructions. What it has printed stays printed.
-    fn rewind(&self, py: Python<'_>, steps: Count) -> PyResult<()> {
-        py.detach(|| self.lock()?.rewind(steps.0).map_err(raise))
+    /// Makes the guest what it was when `steps` was `to`. What it has printed stays printed.
+    ///
+    /// So `guest.rewind(guest.steps - 1)` undoes one instruction.
+    fn rewind(&self, py: Python<'_>, to: Count) -> PyResult<()> {
+        py.detach(|| self.lock()?.rewind(to.0).map_err(raise))
     }
 
     /// Rewinds to the last hit of a hook, and calls no callback. With "limit", it is at the start of its history.

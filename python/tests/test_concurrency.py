@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -59,6 +60,15 @@ def replay(program):
         guest.rewind(guest.steps - 1)
 
 
+def wait_until_idle():
+    """Hangs if work goes on in the background."""
+    while True:
+        used = time.process_time()
+        time.sleep(0.2)
+        if time.process_time() - used < 0.002:
+            return
+
+
 @posix
 @pytest.mark.parametrize(
     "work",
@@ -67,6 +77,10 @@ def replay(program):
         lambda program: davit.run(program.job(max_steps=ENDLESS)),
         lambda program: davit.batch([program.job(max_steps=ENDLESS)] * 4),
         lambda program: program.sweep({"R0": range(1000)}, max_steps=ENDLESS),
+        lambda program: davit.check(program.job(max_steps=ENDLESS)),
+        lambda program: davit.check(program.job(max_steps=ENDLESS), davit.run),
+        lambda program: davit.check_dialects(program.job(max_steps=ENDLESS)),
+        lambda program: davit.check(program.job(max_steps=10), lambda job: program.guest().run()),
         lambda program: davit.fuzz("fal", davit.run, cases=ENDLESS),
         replay,
     ],
@@ -81,6 +95,7 @@ def test_ctrl_c_ends_what_would_never_end(counter, work):
     finally:
         signal.signal(signal.SIGALRM, usual)
     assert davit.run(counter.job(max_steps=30))["regs"]["R0"] == 10
+    wait_until_idle()
 
 
 @posix

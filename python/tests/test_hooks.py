@@ -58,6 +58,8 @@ def test_an_exception_of_a_callback_propagates_and_the_guest_goes_on(counter):
 
 def test_a_guest_steps_back(counter):
     guest = counter.guest()
+    with pytest.raises(davit.SettingError, match="start_history"):
+        guest.rewind(0)
     guest.start_history()
     guest.run(300)
     guest.rewind(30)

@@ -114,7 +114,10 @@ impl<'a> Session<'a> {
     /// Checks the emulator on a job.
     pub fn job(&mut self, job: &Job, workspace: &Workspace) -> Verdict {
         match workspace.program(job) {
-            Ok(program) => self.subject(&Subject::new(program, vec![job.clone()], workspace.clone())),
+            Ok(program) => {
+                let interrupt = Arc::clone(&self.interrupt);
+                self.subject(&Subject { program, jobs: vec![job.clone()], workspace: workspace.clone(), interrupt })
+            }
             Err(error) => Verdict::error(job, &error),
         }
     }
@@ -127,6 +130,7 @@ impl<'a> Session<'a> {
         };
         let limit = job.max_steps.unwrap_or(DEFAULT_LIMIT);
         let case = match Case::new(&subject.with_jobs(vec![job.into_owned()]), limit, self.with_cells) {
+            Ok(_) if subject.is_interrupted() => return verdict,
             Ok(case) => case,
             Err(error) => return Verdict::error(given, &error),
         };

@@ -48,7 +48,7 @@ impl Check {
             let open = resolved.iter().map(|job| &**job).zip(&mut verdicts).filter(|(_, verdict)| verdict.is_open());
             let (jobs, mut open): (Vec<_>, Vec<_>) = open.unzip();
             let mut done = 0;
-            while done < jobs.len() {
+            while done < jobs.len() && !subject.is_interrupted() {
                 let rest = subject.with_jobs(jobs[done..].iter().copied().cloned().collect());
                 // Every job has started once, so this fails only if a file has changed since.
                 done += try_engine(&rest, trial, &mut open[done..]).unwrap_or_else(|error| {
@@ -63,7 +63,8 @@ impl Check {
     /// What can be said of a job without the other engines.
     fn on_reference(&self, subject: &Subject, job: &Job) -> Result<Verdict, JobError> {
         let finish = |engine, limit| -> Result<Outcome, JobError> {
-            Ok(report::finish(&mut Side::new(subject, job, Options::new(engine))?.guest, job, limit, || true))
+            let mut side = Side::new(subject, job, Options::new(engine))?;
+            Ok(report::finish(&mut side.guest, job, limit, || !subject.is_interrupted()))
         };
         let outcome = finish(Engine::Reference, limit_of(job))?;
         let mut verdict = Verdict::new(job, &outcome);
@@ -84,7 +85,7 @@ fn try_engine(subject: &Subject, trial: &Trial, verdicts: &mut [&mut Verdict]) -
     for (verdict, agreed) in verdicts.iter_mut().zip(&run.agreed) {
         verdict.native_steps = verdict.native_steps.max(agreed.native_steps);
     }
-    let Some(failure) = run.failure else { return Ok(subject.jobs.len()) };
+    let Some(failure) = run.failure.filter(|_| !subject.is_interrupted()) else { return Ok(subject.jobs.len()) };
     let job = failure.job;
     verdicts[job].divergence = Some(diagnose(subject, trial, failure)?);
     Ok(job + 1)

@@ -2,8 +2,8 @@
 
 use std::io;
 use std::num::NonZero;
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use davit_batch::batch::{LONGEST_LINE, Line, Lines};
 use davit_batch::job::{self, Job};
@@ -53,13 +53,16 @@ impl Tally {
     }
 }
 
-/// Neighbouring jobs of one program, or the verdict on a line that is no job.
+/// A job, or the verdict on a line that is none.
+type Entry = Result<Job, Box<Verdict>>;
+
+/// The same for neighbouring jobs of one program.
 type Group = Result<Vec<Job>, Box<Verdict>>;
 
 impl Check {
-    /// Checks one job.
-    pub fn job(&self, job: &Job, workspace: &Workspace) -> Verdict {
-        self.group(std::slice::from_ref(job), workspace).swap_remove(0)
+    /// Checks one job. Setting `interrupt` ends that early, with a verdict that means nothing.
+    pub fn job(&self, job: &Job, workspace: &Workspace, interrupt: Arc<AtomicBool>) -> Verdict {
+        self.group(std::slice::from_ref(job), workspace, interrupt).swap_remove(0)
     }
 
     /// Checks the job on each line, and gives the verdicts in order. Jobs take the `defaults` that they lack.
@@ -70,8 +73,8 @@ impl Check {
         workspace: &Workspace,
         threads: NonZero<usize>,
     ) -> impl Iterator<Item = io::Result<Verdict>> {
-        batches(lines, defaults).flat_map(move |groups| match groups {
-            Ok(groups) => self.groups(&groups, workspace, threads).into_iter().map(Ok).collect(),
+        batches(lines, defaults).flat_map(move |batch| match batch {
+            Ok(entries) => self.groups(&by_program(entries), workspace, threads).into_iter().map(Ok).collect(),
             Err(error) => vec![Err(error)],
         })
     }
@@ -83,7 +86,7 @@ impl Check {
             let indices = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
             for index in indices.take_while(|&index| index < groups.len()) {
                 verdicts[index].get_or_init(|| match &groups[index] {
-                    Ok(jobs) => self.group(jobs, workspace),
+                    Ok(jobs) => self.group(jobs, workspace, Arc::default()),
                     Err(verdict) => vec![Verdict::clone(verdict)],
                 });
             }
@@ -92,9 +95,11 @@ impl Check {
         verdicts.into_iter().filter_map(OnceLock::into_inner).flatten().collect()
     }
 
-    fn group(&self, jobs: &[Job], workspace: &Workspace) -> Vec<Verdict> {
+    fn group(&self, jobs: &[Job], workspace: &Workspace, interrupt: Arc<AtomicBool>) -> Vec<Verdict> {
         match workspace.program(&jobs[0]) {
-            Ok(program) => self.subject(&Subject::new(program, jobs.to_vec(), workspace.clone())),
+            Ok(program) => {
+                self.subject(&Subject { program, jobs: jobs.to_vec(), workspace: workspace.clone(), interrupt })
+            }
             Err(error) => jobs.iter().map(|job| Verdict::error(job, &error)).collect(),
         }
     }
@@ -108,46 +113,45 @@ impl Session<'_> {
         defaults: &Job,
         workspace: &Workspace,
     ) -> impl Iterator<Item = io::Result<Verdict>> {
-        let entries = batches(lines, defaults).flat_map(|groups| match groups {
-            Ok(groups) => groups.into_iter().flat_map(one_by_one).map(Ok).collect(),
+        let entries = batches(lines, defaults).flat_map(|batch| match batch {
+            Ok(entries) => entries.into_iter().map(Ok).collect(),
             Err(error) => vec![Err(error)],
         });
-        entries.map_while(|entry| {
-            let verdict = |job: Result<Job, Box<Verdict>>, it: &mut Self| {
-                job.map_or_else(|bad| *bad, |job| it.job(&job, workspace))
-            };
-            (!self.has_given_up()).then(|| entry.map(|job| verdict(job, self)))
+        entries.map_while(|entry| match entry {
+            _ if self.has_given_up() => None,
+            Ok(Ok(job)) => Some(Ok(self.job(&job, workspace))),
+            Ok(Err(verdict)) => Some(Ok(*verdict)),
+            Err(error) => Some(Err(error)),
         })
     }
 }
 
-fn one_by_one(group: Group) -> Vec<Result<Job, Box<Verdict>>> {
-    group.map_or_else(|verdict| vec![Err(verdict)], |jobs| jobs.into_iter().map(Ok).collect())
-}
-
-/// The jobs that can be had without waiting, again and again.
-fn batches(mut lines: Lines<'_>, defaults: &Job) -> impl Iterator<Item = io::Result<Vec<Group>>> {
-    std::iter::from_fn(move || match buffered_groups(&mut lines, defaults) {
-        groups if !groups.is_empty() => Some(Ok(groups)),
-        _ if lines.at_end() => None,
-        _ => Some(lines.fill().map(|_| Vec::new())),
+/// Each batch is the entries that can be had without waiting for more input.
+fn batches(mut lines: Lines<'_>, defaults: &Job) -> impl Iterator<Item = io::Result<Vec<Entry>>> {
+    std::iter::from_fn(move || {
+        let buffered = std::iter::from_fn(|| lines.next_buffered().map(|line| parse(line, defaults)));
+        match buffered.take(MOST_WAITING).collect::<Vec<_>>() {
+            entries if !entries.is_empty() => Some(Ok(entries)),
+            _ if lines.at_end() => None,
+            _ => Some(lines.fill().map(|_| Vec::new())),
+        }
     })
 }
 
-fn buffered_groups(lines: &mut Lines<'_>, defaults: &Job) -> Vec<Group> {
+fn by_program(entries: Vec<Entry>) -> Vec<Group> {
     let mut groups: Vec<Group> = Vec::new();
-    for job in std::iter::from_fn(|| lines.next_buffered().map(|line| parse(line, defaults))).take(MOST_WAITING) {
-        match (job, groups.last_mut()) {
+    for entry in entries {
+        match (entry, groups.last_mut()) {
             (Ok(job), Some(Ok(group))) if group.len() < MOST_SHARING && same_program(&group[0], &job) => {
                 group.push(job)
             }
-            (job, _) => groups.push(job.map(|job| vec![job])),
+            (entry, _) => groups.push(entry.map(|job| vec![job])),
         }
     }
     groups
 }
 
-fn parse(Line { number, text, .. }: Line<'_>, defaults: &Job) -> Result<Job, Box<Verdict>> {
+fn parse(Line { number, text, .. }: Line<'_>, defaults: &Job) -> Entry {
     let parsed = match text {
         Some(text) => text.parse::<Job>().map_err(|error| error.to_string()),
         None => Err(format!("the line passes the limit of {LONGEST_LINE}")),

@@ -108,7 +108,7 @@ impl fmt::Display for Verdict {
             write!(f, "{}: ", Printable(&self.id))?;
         }
         match (&self.error, &self.divergence, &self.breakdown, self.status) {
-            (Some(error), ..) => write!(f, "error: {error}")?,
+            (Some(error), ..) => write!(f, "error: {}", error.strip_prefix("error: ").unwrap_or(error))?,
             (_, Some(divergence), ..) => write!(f, "{divergence}")?,
             (_, _, Some(breakdown), _) => write!(f, "{breakdown}")?,
             _ if !self.unmet.is_empty() => write!(f, "it misses its `expect` on the reference interpreter")?,

@@ -92,7 +92,7 @@ fn programs_get_hot_and_reach_nearly_every_form_and_every_fault() {
 fn printed_jobs_are_the_cases() {
     let (campaign, check) = (on_reference(300), Check::Engines(Vec::new()));
     let jobs = campaign.jobs().flat_map(Result::unwrap).map(|job| job.to_string().parse().unwrap());
-    let steps: u64 = jobs.map(|job| check.job(&job, &Workspace::default()).steps).sum();
+    let steps: u64 = jobs.map(|job| check.job(&job, &Workspace::default(), Default::default()).steps).sum();
     assert_eq!(steps, run(campaign).machines.values().map(|reach| reach.steps).sum::<u64>());
 }
 
