@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias
 
 from . import _native
-from ._encoding import Job, encode_job, to_json
+from ._encoding import Job, encode_job, names, to_json
+from ._errors import JobError
 from ._options import Dialect, Options, StrPath
-from ._sweeps import names
 
 Emulator: TypeAlias = Callable[[dict[str, Any]], Mapping[str, Any]]
 
@@ -46,6 +46,11 @@ def _on_json(emulator: Emulator) -> Callable[[str], str]:
         fields = {name: value for name, value in result.items() if name not in ("unmet", "meta")}
         if isinstance(output := fields.get("output"), bytes | bytearray):
             fields["output"] = output.decode("latin-1")
+        # The library would take a word for a label, as in an `expect`.
+        regs = fields.get("regs")
+        for name, value in [("pc", fields.get("pc")), *(regs.items() if isinstance(regs, Mapping) else ())]:
+            if isinstance(value, str) and not value.lstrip("+-")[:1].isdigit():
+                raise JobError(f"the emulator's `{name}` is {value!r}, which is no number\nThe job was {job}")
         return to_json(fields)
 
     return answer
@@ -96,7 +101,7 @@ def fuzz(
             dialect,
             seed,
             cases,
-            names(only),
-            names(leave_out),
+            names("only", only),
+            names("leave_out", leave_out),
         )
     )

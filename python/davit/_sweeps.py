@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
-from ._encoding import Jobs, encode_job, encode_jobs
+from ._encoding import Jobs, encode_job, encode_jobs, names
 from ._errors import SettingError
 from ._options import Engine, Options, StrPath
 
@@ -31,11 +31,6 @@ class Table(dict[str, NDArray[Any]]):
 
     summary: dict[str, Any]
     passed: bool
-
-
-def names(given: str | Iterable[str]) -> list[str]:
-    """Names from a list, or from one text with commas as on the command line."""
-    return [name.strip() for name in given.split(",")] if isinstance(given, str) else list(given)
 
 
 def _axis(name: str, values: Axis) -> str | tuple[str, NDArray[np.int64]]:
@@ -119,15 +114,17 @@ def sweep(
     """
     if not isinstance(over, Mapping | None):
         raise TypeError(f'`over` is a dict such as {{"R0": range(100)}}, not {type(over).__name__}')
+    if not isinstance(lanes, str):
+        raise TypeError(f'`lanes` is "auto", "on" or "off", not {lanes!r}')
     if sample == 0:
         raise SettingError("a sample has at least one input")
     request = {
         "programs": _subjects(programs),
         "axes": [_axis(name, values) for name, values in (over or {}).items()],
         "inputs": None if inputs is None else encode_jobs(inputs),
-        "show": names(show),
-        "conditions": [where] if isinstance(where, str) else list(where),
-        "count_by": names(count_by),
+        "show": names("show", show),
+        "conditions": [where] if isinstance(where, str) else names("where", where),
+        "count_by": names("count_by", count_by),
         "compare": bool(compare),
         "lanes": lanes,
         "defaults": encode_job(defaults),

@@ -21,6 +21,11 @@ def test_engines_and_dialects_are_compared():
     assert davit.check_dialects({"source": "MOV R0, -7\nDIV R1, R0, 2\nHLT\n"})["divergence"]["step"] == 2
 
 
+def test_a_job_that_cannot_start_fails_its_check():
+    verdict = davit.check({"source": "HALT", "machine": "fal"})
+    assert not verdict and str(verdict).startswith("error: unknown mnemonic")
+
+
 def test_the_first_wrong_step_is_found_even_if_the_end_is_right():
     verdict = davit.check(SUM, lambda job: {"regs": {"R1": 0}})
     assert not verdict.passed
@@ -73,6 +78,7 @@ def test_an_exception_of_the_emulator_ends_the_comparison(compare, calls):
             davit.JobError,
             "registers",
         ),
+        (lambda: davit.check(SUM, lambda job: {"regs": {"R1": "x"}}), davit.JobError, "`R1` is 'x'"),
         (lambda: davit.check(SUM, "./emulator"), TypeError, "function"),
         (lambda: davit.fuzz("z80", davit.run), davit.SettingError, "z80"),
         (

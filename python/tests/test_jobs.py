@@ -44,6 +44,8 @@ def test_a_job_may_hold_what_python_has_at_hand(square, tmp_path):
     assert (result["regs"]["R1"], result["read"][0]["cells"]) == (9, [0, 1, 97, 98, 7])
     with pytest.raises(TypeError, match="complex"):
         davit.run(square.job(seed=1j))
+    with pytest.raises(davit.JobError, match="`set` cannot be {'R0': nan}"):
+        davit.run(square.job(set={"R0": float("nan")}))
 
 
 def test_jobs_come_from_tables_and_files(tmp_path):
@@ -65,6 +67,24 @@ def test_jobs_come_from_tables_and_files(tmp_path):
             "program": "square.fal",
             "set": {"R0": 4},
         }
+
+
+@pytest.mark.parametrize("table", [dict, pd.DataFrame])
+def test_a_cell_may_be_missing_or_hold_what_a_field_does(square, table):
+    columns = {
+        "image": [square.image] * 2,
+        "set.R0": np.array([3, np.nan]),
+        "seed": pd.Series([None, 2**63 + 1], dtype="UInt64"),
+        "load": [[{"at": 0, "cells": np.arange(2)}], None],
+        "digest": [True, False],
+    }
+    common = {"image": square.image.hex()}
+    assert davit.read_jobs(table(columns)) == [
+        {"id": "1", **common, "set": {"R0": 3}, "load": [{"at": 0, "cells": [0, 1]}], "digest": True},
+        {"id": "2", **common, "seed": 2**63 + 1, "digest": False},
+    ]
+    with pytest.raises(davit.JobError, match="unknown column `sorce`"):
+        davit.batch(table({"sorce": ["HLT"]}))
 
 
 def test_a_wrong_job_raises_alone_and_spoils_only_its_result_in_a_batch(square):
