@@ -34,7 +34,7 @@ impl InterruptHandle {
         &self.0
     }
 
-    /// Whether the run is to end. That answers the request.
+    /// Whether the run is to end. It clears the flag.
     pub(crate) fn take(&self) -> bool {
         self.0.load(Ordering::Relaxed) && self.0.swap(false, Ordering::Relaxed)
     }

@@ -10,7 +10,7 @@ use davit_frontend::kit::SourceMap;
 use crate::error::{Error, ErrorKind};
 use crate::hardware::Hardware;
 
-/// A program at fixed settings, with the native code that its guests have earned so far.
+/// A program at fixed settings, with the native code that has been compiled for its guests so far.
 ///
 /// Clones are cheap and share that code, as do guests on different threads:
 ///

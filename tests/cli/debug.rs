@@ -275,6 +275,8 @@ fn a_bad_command_is_explained_and_the_session_goes_on() {
         ("rc", "at its start"),
         ("break next if", "a condition compares two values"),
         ("break next if A", "and `A` does not"),
+        ("break next if A==1 and B==2", "joined by `&&`"),
+        ("break next if (A==1)", "without parentheses"),
         ("break next if A==nxt", "did you mean `next`?"),
         ("break next if [0x10000]==0", "passes the end of memory"),
         ("break next if [A]+1==0", "a whole side of a comparison"),

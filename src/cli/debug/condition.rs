@@ -10,7 +10,9 @@ use crate::cli::values::address;
 
 type Test = fn(Ordering) -> bool;
 
-/// None is the start of a later one.
+const OPERATOR_STARTS: [char; 4] = ['=', '!', '<', '>'];
+
+/// They are tried in order, so `<=` must come before `<`.
 const OPERATORS: [(&str, Test); 7] = [
     ("==", Ordering::is_eq),
     ("!=", Ordering::is_ne),
@@ -21,10 +23,10 @@ const OPERATORS: [(&str, Test); 7] = [
     ("=", Ordering::is_eq),
 ];
 
-/// Holds if all comparisons of any one list do.
+/// A disjunction of conjunctions of comparisons.
 pub struct Condition {
     pub text: String,
-    lists: Vec<Vec<Comparison>>,
+    alternatives: Vec<Vec<Comparison>>,
 }
 
 struct Comparison {
@@ -55,7 +57,7 @@ impl Condition {
     /// `has_access` says whether it is for a watchpoint on memory.
     pub fn parse(text: &str, names: Names<'_>, has_access: bool) -> Result<Condition, Refusal> {
         let all = |part: &str| part.split("&&").map(|one| Comparison::parse(one, names, has_access)).collect();
-        Ok(Condition { text: text.to_owned(), lists: text.split("||").map(all).collect::<Result<_, _>>()? })
+        Ok(Condition { text: text.to_owned(), alternatives: text.split("||").map(all).collect::<Result<_, _>>()? })
     }
 
     /// A comparison with a cell outside memory does not hold.
@@ -63,18 +65,23 @@ impl Condition {
         let holds = |Comparison { left, test, right }: &Comparison| {
             left.value(guest, hit).zip(right.value(guest, hit)).is_some_and(|(left, right)| test(left.cmp(&right)))
         };
-        self.lists.iter().any(|all| all.iter().all(holds))
+        self.alternatives.iter().any(|all| all.iter().all(holds))
     }
 }
 
 impl Comparison {
     fn parse(text: &str, names: Names<'_>, has_access: bool) -> Result<Comparison, Refusal> {
-        let (left, rest) = text.split_at(text.find(['=', '!', '<', '>']).unwrap_or(text.len()));
+        let (left, rest) = text.split_at(text.find(OPERATOR_STARTS).unwrap_or(text.len()));
         let split = OPERATORS.iter().find_map(|&(operator, test)| Some((test, rest.strip_prefix(operator)?)));
         let (test, right) = split
             .filter(|(_, right)| !left.trim().is_empty() && !right.trim().is_empty())
             .ok_or_else(|| Refusal::NoComparison(text.trim().to_owned()))?;
-        let operand = |text: &str| Operand::parse(text.trim(), names, has_access);
+        let operand = |side: &str| match Operand::parse(side.trim(), names, has_access) {
+            Err(_) if side.contains(OPERATOR_STARTS) || side.contains(['(', ')']) => {
+                Err(Refusal::NotOneComparison(text.trim().to_owned()))
+            }
+            parsed => parsed,
+        };
         Ok(Comparison { left: operand(left)?, test, right: operand(right)? })
     }
 }

@@ -24,6 +24,8 @@ pub enum Refusal {
     SeveralFiles { name: String, files: Vec<String> },
     #[error("a condition compares two values, as in `A==3`, and `{0}` does not")]
     NoComparison(String),
+    #[error("comparisons are joined by `&&` and `||`, without parentheses, and `{0}` is not one comparison")]
+    NotOneComparison(String),
     #[error("a cell must be a whole side of a comparison, and is not in `{0}`")]
     CellInSum(String),
     #[error("only a watchpoint on memory has `{0}`")]

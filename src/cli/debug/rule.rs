@@ -6,14 +6,14 @@ use davit::{Guest, Hit};
 
 use super::condition::Condition;
 
-/// Going back takes so many of the latest hits off the count, at most.
+/// The most hits whose steps are remembered, so that going back can take them off the count.
 const MOST_UNDONE: usize = 1 << 20;
 
 #[derive(Default)]
 pub struct Rule {
     /// A hit that does not meet it does not count.
     pub condition: Option<Condition>,
-    /// The hits that do not stop the guest, from the first on.
+    /// Hits up to this count do not stop the guest.
     ignored: u64,
     hits: u64,
     /// The step of each of the latest hits.

@@ -25,7 +25,7 @@ pub struct Target {
 }
 
 impl Target {
-    /// Takes over a guest.
+    /// Starts the guest's history.
     pub fn new(mut guest: Guest, max_steps: Option<u64>) -> Target {
         guest.start_history();
         Target {
