@@ -58,7 +58,7 @@ pub use davit_batch::job::{Code, Event, Expect, Job, Load, ParseJobError, Span};
 pub use davit_batch::meta::Meta;
 pub use davit_batch::outcome::{Cells, Outcome, Status};
 pub use davit_batch::sweep::{Format, Score, SweepSummary, Value};
-pub use davit_difftest::against::{Breakdown, BreakdownKind, Emulator, Feature, Finding, Reach, Report, Reproducer};
+pub use davit_difftest::against::{Breakdown, BreakdownKind, Coverage, Emulator, Feature, Finding, Report, Reproducer};
 pub use davit_difftest::{Divergence, Mismatch, Step, Verdict};
 pub use davit_engine::Engine;
 pub use davit_engine::debug::{Access, Change, Frame, Hit, Lookahead, Position, Profile, StopPoint, Trace, Trigger};

@@ -92,9 +92,9 @@ pub struct Mismatch {
 impl Step {
     /// The instruction that `side` is about to run.
     pub(crate) fn next_of(side: &Side, program: &Program) -> Step {
-        let (target, state) = (side.guest.module(), side.guest.state());
+        let (module, state) = (side.guest.module(), side.guest.state());
         let pc = state.pc();
-        let described = target.machine.hardware().describe(state, &target.config, pc);
+        let described = module.machine.hardware().describe(state, &module.config, pc);
         let location = program.map.locate(pc);
         let label = match program.map.nearest_label(pc).filter(|_| location.is_some()) {
             Some((label, 0)) => format!(" ({label})"),
@@ -105,7 +105,7 @@ impl Step {
             step: state.steps() + 1,
             pc: pc as i64,
             instruction: described.map_or("(outside the code)".to_owned(), |(text, _)| text),
-            address: target.machine.syntax().address(pc) + &label,
+            address: module.machine.syntax().address(pc) + &label,
             line: location.as_ref().map(|location| location.line.to_string()),
             source: location.map(|location| location.line.text.trim().to_owned()),
         }

@@ -18,6 +18,7 @@ mod locate;
 mod lockstep;
 mod overwork;
 mod panics;
+mod reduce;
 mod subject;
 mod trial;
 

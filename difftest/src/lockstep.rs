@@ -8,7 +8,7 @@ use davit_ir::Stop;
 
 use crate::compare::differences;
 use crate::failure::{Agreed, Failure, Run, Symptom};
-use crate::overwork::Effort;
+use crate::overwork::WorkTotals;
 use crate::subject::{Side, Subject, limit_of};
 use crate::trial::Trial;
 use crate::{lanes, panics};
@@ -41,7 +41,8 @@ pub(crate) fn run_until(subject: &Subject, trial: &Trial, last: usize, steps: Ra
             return Ok(Run { agreed: Vec::new(), failure: Some(Box::new(failure)) });
         }
     };
-    let (mut done, mut effort) = (Vec::new(), Effort::default());
+    let mut done = Vec::new();
+    let mut totals = WorkTotals::default();
     for (index, job) in subject.jobs[..=last].iter().enumerate() {
         // The reference is new each time, or it would share a leak from the job before.
         let mut reference = Side::reference(subject, job)?;
@@ -51,8 +52,8 @@ pub(crate) fn run_until(subject: &Subject, trial: &Trial, last: usize, steps: Ra
         let steps = if index == last { steps.start..steps.end.min(limit_of(job)) } else { u64::MAX..limit_of(job) };
         let outcome = compare_along(&mut reference, &mut engine, trial, steps.clone()).and_then(|()| {
             let ran = reference.guest.state().steps();
-            let effort = effort.add(ran, &engine.guest.executor().stats(), &trial.options);
-            effort.map_err(|message| (ran, steps.end, Symptom::Overwork(message)))
+            let in_proportion = totals.add(ran, &engine.guest.executor().stats(), &trial.options);
+            in_proportion.map_err(|message| (ran, steps.end, Symptom::Overwork(message)))
         });
         if let Err((agreed, limit, symptom)) = outcome {
             let failure = Failure { job: index, agreed, limit, reference, engine, symptom, variation: None };

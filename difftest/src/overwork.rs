@@ -1,4 +1,4 @@
-//! Cliffs: runs whose counted work is out of proportion to their steps.
+//! Performance cliffs: runs whose counted work is out of proportion to their steps.
 //!
 //! The bounds here are a little looser than the budgets that the engine keeps, and are worked out apart from them.
 
@@ -15,19 +15,19 @@ const PER_INSTRUCTION: u64 = 100;
 
 /// The totals of the jobs that one guest has run.
 #[derive(Debug, Default)]
-pub(crate) struct Effort {
+pub(crate) struct WorkTotals {
     steps: u64,
     not_interpreted: u64,
     tiering: u64,
 }
 
-impl Effort {
+impl WorkTotals {
     /// Adds a job of so many `steps`, after which the guest has these `stats`. Says what is out of proportion.
     pub fn add(&mut self, steps: u64, stats: &Stats, options: &Options) -> Result<(), String> {
         self.steps = self.steps.saturating_add(steps);
         self.not_interpreted = self.not_interpreted.saturating_add(stats.native_steps + stats.skipped_steps);
         self.tiering += stats.tiering_work;
-        // A guest with stops is always traced, and another thread has other prices.
+        // The bounds do not hold with stop points, which keep the guest traced, nor with compiling in the background.
         if !options.breakpoints.is_empty() || !options.watchpoints.is_empty() || options.background {
             return Ok(());
         }

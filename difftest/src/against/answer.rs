@@ -22,7 +22,7 @@ pub(super) struct Answer {
 
 /// The names of what has been compared, and of what was answered to no purpose. A register is `regs.NAME`.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Names {
+pub(super) struct FieldNames {
     pub compared: BTreeSet<String>,
     pub ignored: BTreeSet<String>,
 }
@@ -68,7 +68,7 @@ impl Answer {
     }
 
     /// How it differs from `right`, in the order of a result's fields. `None` if it has nothing to compare.
-    pub fn mismatches(&self, right: &Outcome, machine: Machine, names: &mut Names) -> Option<Vec<Mismatch>> {
+    pub fn mismatches(&self, right: &Outcome, machine: Machine, names: &mut FieldNames) -> Option<Vec<Mismatch>> {
         if self.fields.status == Some(Status::Error) || self.fields.status.is_none() && self.fields.error.is_some() {
             let refusal = format!("error: {:.200}", self.fields.error.as_deref().unwrap_or("(no message)"));
             names.compared.insert("status".to_owned());

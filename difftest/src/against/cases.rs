@@ -12,7 +12,7 @@ use super::reference::{OTHER, Visits, mnemonic};
 use super::selection::{Feature, Selection, SelectionError};
 use crate::generate::draft::{Draft, Label};
 use crate::generate::writer::Writer;
-use crate::generate::{Item, Specimen, recipe};
+use crate::generate::{Item, Specimen, case_rng, recipe};
 
 /// The most steps of a case. It takes 256 calls to fill Shorthand's stack.
 const LONGEST: u64 = 1500;
@@ -56,7 +56,7 @@ impl Cases {
     pub(super) fn case(&self, number: u64) -> Option<(Specimen, Case)> {
         let count = self.machines.len() as u64;
         let (machine, round) = (self.machines[(number % count) as usize], number / count);
-        let mut rng = Rng::with_seed(Rng::with_seed(self.seed).u64(..).wrapping_add(number)).fork();
+        let mut rng = case_rng(self.seed, number);
         let form = self.form(machine, round, &mut rng);
         (0..MOST_ATTEMPTS).find_map(|attempt| {
             let mut specimen = match form {

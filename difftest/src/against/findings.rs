@@ -44,7 +44,7 @@ pub(super) struct Entry {
 pub(super) struct Findings(pub Vec<Entry>);
 
 impl Findings {
-    /// Counts a failure, and shrinks it if it is a new one. Gives the index of its entry, and whether it is the first of that.
+    /// Counts a failure, and shrinks it if it is new. Gives the index of its entry, and whether that is new.
     pub fn add(&mut self, mut failed: Failed<'_, '_>) -> Option<(usize, bool)> {
         let machine = failed.case.machine();
         let (mut signature, mut at) = failed.signature()?;
@@ -76,7 +76,7 @@ impl Findings {
         if let Some(index) = tried_for {
             self.0[index].tries += 1;
         }
-        // It may show that a circumstance which an earlier one could not shed has nothing to do with it.
+        // An older finding may be filed under a circumstance, such as a jump, that this one shows to be irrelevant.
         let is_plainer = |old: &Entry| {
             old.finding.machine == new.finding.machine
                 && old.signature.circumstance > Circumstance::Fault
@@ -105,7 +105,7 @@ impl Failed<'_, '_> {
         self.prober.look_before_start(self.case, failure);
         let at = visit(self.case, failure.limit.min(self.case.len));
         let mut signature = Signature::new(self.case, at.as_ref(), failure);
-        // The very first instruction may be one that it lacks.
+        // An emulator that has never answered may only lack the first instruction, which a limit of 0 would show.
         if !self.prober.has_answered && !failure.symptom.is_slow() {
             self.prober.probe_start(self.case);
         }

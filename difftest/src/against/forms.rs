@@ -9,7 +9,7 @@ use davit_frontend::{Config, Dialect, Image, Machine};
 use fastrand::Rng;
 
 use super::case::Case;
-use super::machines::probes;
+use super::machines::isa;
 use super::reference::{OTHER, Visits, mnemonic};
 use crate::generate::draft::{Draft, Label};
 use crate::generate::writer::Writer;
@@ -31,7 +31,7 @@ pub(super) fn forms(machine: Machine) -> &'static [Form] {
     FORMS[machine as usize].get_or_init(|| {
         let mut forms = BTreeMap::new();
         let config = Config { memory: Some(8), stack: Some(0), ..Config::default() };
-        for sample in probes(machine).samples() {
+        for sample in isa(machine).samples() {
             let module = Module::new(machine, Arc::new(Image::new(0, sample.clone())), config);
             let state = module.expect("one instruction fits").boot(0);
             let Some(number) = recipe(machine).form(&state) else { continue };
@@ -52,7 +52,7 @@ impl Form {
         loop {
             let (mut w, mut job) = (Writer::new(rng.fork(), dialect), Job::default());
             (job.machine, job.dialect) = (Some(machine.name().to_owned()), Some(dialect));
-            let (site, overlays) = probes(machine).write(&mut w, &self.sample, &mut job);
+            let (site, overlays) = isa(machine).write(&mut w, &self.sample, &mut job);
             let draft =
                 Draft { base: job.base.unwrap_or(0), unit: machine.hardware().bytes_per_address(), items: w.items };
             let limit = draft.items.len() as u64;

@@ -3,7 +3,7 @@
 use davit_batch::job::Load;
 
 use super::case::Case;
-use super::machines::probes;
+use super::machines::isa;
 use crate::generate::draft::{Draft, Item, Label};
 use crate::generate::{Overlay, Specimen};
 
@@ -21,7 +21,7 @@ pub(super) fn specimen_of(case: &Case) -> Specimen {
     for (index, &pc) in starts.iter().enumerate() {
         let offset = |address: u64| (address - image.base) as usize * unit;
         let bytes = &image.bytes[offset(pc)..starts.get(index + 1).map_or(image.bytes.len(), |&end| offset(end))];
-        let targets = probes(machine).targets(bytes, pc as i64).into_iter();
+        let targets = isa(machine).targets(bytes, pc as i64).into_iter();
         let inside =
             targets.filter(|(field, to)| addresses.contains(&(*to as u64)) && field.at + field.width <= bytes.len());
         let links = inside.map(|(field, to)| {

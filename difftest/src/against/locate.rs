@@ -10,7 +10,7 @@ use davit_batch::job::Span;
 use davit_frontend::Dialect;
 use davit_ir::Ty;
 
-use super::answer::Names;
+use super::answer::FieldNames;
 use super::case::Case;
 use super::emulator::{Breakdown, BreakdownKind, Connection};
 use super::reference::{Results, Visit, Visits};
@@ -50,11 +50,12 @@ pub(super) struct Failure {
 /// An emulator, and what is known of its answers.
 pub(super) struct Prober<'a> {
     pub connection: Box<dyn Connection + 'a>,
-    pub names: Names,
+    pub names: FieldNames,
     /// Whether it has ever given an answer that could be compared.
     pub has_answered: bool,
     /// Whether it has said that it ran more steps than a job allowed.
     pub overruns: bool,
+    /// Whether it breaks down on a `max_steps` of 0.
     pub fails_on_zero: bool,
 }
 

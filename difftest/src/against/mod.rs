@@ -24,7 +24,7 @@ mod vectors;
 pub use self::cases::Cases;
 pub use self::emulator::{Breakdown, BreakdownKind, Emulator};
 pub use self::process::{CommandError, Process};
-pub use self::report::{Finding, Reach, Report, Reproducer, fields};
+pub use self::report::{Coverage, Finding, Report, Reproducer, fields};
 pub use self::selection::{Feature, Selection, SelectionError};
 pub use self::session::{DEFAULT_EVERY_STEP, DEFAULT_LIMIT, Session};
 pub use self::vectors::{Vector, vectors};

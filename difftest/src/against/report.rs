@@ -20,7 +20,7 @@ const MOST_NAMED: usize = 8;
 #[non_exhaustive]
 pub struct Report {
     /// What was reached, by machine.
-    pub machines: BTreeMap<String, Reach>,
+    pub machines: BTreeMap<String, Coverage>,
     /// Each distinct bug once, in the order in which they were found.
     pub findings: Vec<Finding>,
     /// The other dialect, if the emulator did just what that does in every case that it failed.
@@ -35,7 +35,7 @@ pub struct Report {
 /// What the cases of one machine have reached.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
-pub struct Reach {
+pub struct Coverage {
     /// The cases.
     pub cases: u64,
     /// Those of them that the emulator failed.
@@ -102,15 +102,22 @@ impl Report {
 
     /// The cases of all machines.
     pub fn cases(&self) -> u64 {
-        self.machines.values().map(|reach| reach.cases).sum()
+        self.machines.values().map(|coverage| coverage.cases).sum()
     }
 
     /// All but the findings.
     pub fn summary(&self) -> impl fmt::Display {
         fmt::from_fn(|f| {
-            let parts = self.machines.iter().map(|(machine, reach)| format!("{machine}: {reach}"));
+            let parts = self.machines.iter().map(|(machine, coverage)| format!("{machine}: {coverage}"));
             f.write_str(&parts.chain(self.notes.iter().cloned()).collect::<Vec<_>>().join("\n"))
         })
+    }
+}
+
+impl Finding {
+    /// Whether it takes the whole timeout to show.
+    pub(super) fn is_hang(&self) -> bool {
+        self.shrunk.breakdown.as_ref().is_some_and(|breakdown| breakdown.kind.is_slow())
     }
 }
 
@@ -128,7 +135,7 @@ impl fmt::Display for Report {
     }
 }
 
-impl fmt::Display for Reach {
+impl fmt::Display for Coverage {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (cases, steps) = (counted(self.cases, "case"), counted(self.steps, "step"));
         let (reached, missed) = (self.reached_forms.len(), self.missed_forms.len());

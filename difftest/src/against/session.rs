@@ -9,7 +9,7 @@ use davit_batch::outcome::Status;
 use davit_batch::setup::Workspace;
 use davit_frontend::{Dialect, Machine};
 
-use super::answer::Names;
+use super::answer::FieldNames;
 use super::case::Case;
 use super::cases::Cases;
 use super::emulator::{Connection, Emulator};
@@ -18,7 +18,7 @@ use super::forms::forms;
 use super::locate::{Comparison, Effort, MOST_VISITS, Prober, Symptom};
 use super::process::Process;
 use super::reference::{Results, Visits};
-use super::report::{Reach, Report};
+use super::report::{Coverage, Finding, Report};
 use super::selection::Selection;
 use crate::check::{Check, Verdict};
 use crate::generate::Specimen;
@@ -50,21 +50,30 @@ pub struct Session<'a> {
     /// Whether a user's job is given the field `cells`.
     pub with_cells: bool,
     selection: Selection,
-    machines: BTreeMap<&'static str, Tally>,
+    machines: BTreeMap<&'static str, MachineTally>,
     findings: Findings,
-    /// The other dialect, while it explains every failure, and `None` before the first.
-    follows: Option<Option<Dialect>>,
-    /// What the breakdowns before its first answer have cost.
+    follows: Follows,
+    /// The failures so far, of which a timeout counts as [`COST_OF_A_TIMEOUT`].
     wasted: u32,
     timeouts: u32,
 }
 
+/// Whether the emulator's failures are only those of an emulator of the other dialect.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Follows {
+    /// It has not failed yet.
+    Unknown,
+    /// This dialect explains every failure so far.
+    Dialect(Dialect),
+    Neither,
+}
+
 /// What the cases of one machine have reached.
-struct Tally {
+struct MachineTally {
     machine: Machine,
-    reach: Reach,
+    coverage: Coverage,
     forms: BTreeSet<u32>,
-    names: Names,
+    names: FieldNames,
     /// The fields that results have, in their order.
     fields: Vec<String>,
 }
@@ -84,7 +93,7 @@ impl<'a> Session<'a> {
         Session {
             prober: Prober {
                 connection,
-                names: Names::default(),
+                names: FieldNames::default(),
                 has_answered: false,
                 overruns: false,
                 fails_on_zero: false,
@@ -95,7 +104,7 @@ impl<'a> Session<'a> {
             selection: Selection::default(),
             machines: BTreeMap::new(),
             findings: Findings::default(),
-            follows: None,
+            follows: Follows::Unknown,
             wasted: 0,
             timeouts: 0,
         }
@@ -124,7 +133,9 @@ impl<'a> Session<'a> {
 
     /// The same for the first job of `subject`. Its `expect` is held against the reference interpreter.
     pub fn subject(&mut self, subject: &Subject) -> Verdict {
-        let (given, mut verdict) = (&subject.jobs[0], Check::Engines(Vec::new()).subject(subject).swap_remove(0));
+        let given = &subject.jobs[0];
+        // With no engines, this runs only the reference interpreter.
+        let mut verdict = Check::Engines(Vec::new()).subject(subject).swap_remove(0);
         let Some(job) = job::resolved(given, &subject.program.map).ok().filter(|_| verdict.error.is_none()) else {
             return verdict;
         };
@@ -142,7 +153,7 @@ impl<'a> Session<'a> {
         // The user wants the first step of this very job, also where its bug is known.
         self.prober.fill_gaps(&case, &mut comparison, effort);
         let names = self.prober.names.clone();
-        let number = self.machines.values().map(|tally| tally.reach.cases).sum();
+        let number = self.machines.values().map(|tally| tally.coverage.cases).sum();
         match self.record(number, &case, None, &mut comparison, Effort { for_gaps: 0, ..effort }) {
             Some((index, true)) if self.prober.has_answered => {
                 verdict.shrunk = Some(self.findings.0[index].finding.shrunk.clone())
@@ -168,13 +179,9 @@ impl<'a> Session<'a> {
         self.selection.clone_from(&cases.selection);
         let Some((specimen, case)) = cases.case(number) else { return };
         // Each case that runs an instruction on which it hangs would take the whole timeout.
-        let hangs = self.findings.0.iter().filter(|entry| entry.finding.machine == case.machine().name());
-        let hangs = hangs.filter(|entry| entry.finding.shrunk.breakdown.as_ref().is_some_and(|it| it.kind.is_slow()));
-        let hangs: Vec<_> = hangs.filter(|_| self.prober.has_answered).map(|entry| &entry.signature.mnemonic).collect();
-        let first_hang = (!hangs.is_empty()).then(|| Visits::after(&case, 0).find(|it| hangs.contains(&&it.mnemonic)));
-        let case = match first_hang.flatten() {
-            Some(visit) if visit.step == 1 => return,
-            Some(visit) => case.cut(visit.step - 1),
+        let case = match self.first_known_hang(&case) {
+            Some(1) => return,
+            Some(step) => case.cut(step - 1),
             None => case,
         };
         let mut comparison = self.compare(&case, QUICK);
@@ -184,9 +191,9 @@ impl<'a> Session<'a> {
 
     /// All that has been reached and found.
     pub fn report(&self) -> Report {
-        let follows = self.follows.flatten();
+        let follows = if let Follows::Dialect(dialect) = self.follows { Some(dialect) } else { None };
         let findings: Vec<_> = self.findings.0.iter().map(|entry| entry.finding.clone()).collect();
-        let has_hung = findings.iter().any(|it| it.shrunk.breakdown.as_ref().is_some_and(|it| it.kind.is_slow()));
+        let has_hung = findings.iter().any(Finding::is_hang);
         let notes = [
             follows.map(dialect_name).map(|name| {
                 format!(
@@ -202,7 +209,7 @@ impl<'a> Session<'a> {
             self.has_given_up().then(|| "The rest was given up, since the emulator keeps breaking down.".to_owned()),
         ];
         Report {
-            machines: self.machines.iter().map(|(&name, it)| (name.to_owned(), it.reach(&self.selection))).collect(),
+            machines: self.machines.iter().map(|(&name, it)| (name.to_owned(), it.coverage(&self.selection))).collect(),
             findings,
             follows,
             notes: notes.into_iter().flatten().collect(),
@@ -210,8 +217,19 @@ impl<'a> Session<'a> {
         }
     }
 
+    /// The first step of `case` with an instruction that the emulator has hung on.
+    fn first_known_hang(&self, case: &Case) -> Option<u64> {
+        let of_machine = self.findings.0.iter().filter(|entry| entry.finding.machine == case.machine().name());
+        let hangs = of_machine.filter(|entry| entry.finding.is_hang());
+        let mnemonics: Vec<_> = hangs.map(|entry| &entry.signature.mnemonic).collect();
+        if mnemonics.is_empty() || !self.prober.has_answered {
+            return None;
+        }
+        Visits::after(case, 0).find(|visit| mnemonics.contains(&&visit.mnemonic)).map(|visit| visit.step)
+    }
+
     fn compare(&mut self, case: &Case, effort: Effort) -> Comparison {
-        self.prober.names = Names::default();
+        self.prober.names = FieldNames::default();
         self.prober.compare(case, case.job().dialect.unwrap_or_default(), effort)
     }
 
@@ -228,26 +246,24 @@ impl<'a> Session<'a> {
             return None;
         }
         let steps = comparison.failure.as_ref().map_or(case.len, |failure| failure.limit.min(case.len));
-        let tally = self.machines.entry(case.machine().name()).or_insert_with(|| Tally::new(case));
+        let tally = self.machines.entry(case.machine().name()).or_insert_with(|| MachineTally::new(case));
         tally.add(case, if self.prober.has_answered { steps } else { 0 }, &self.prober.names);
         let failure = comparison.failure.as_ref()?;
-        tally.reach.failed += 1;
+        tally.coverage.failed += 1;
         self.wasted += if failure.symptom.is_slow() { COST_OF_A_TIMEOUT } else { 1 };
 
-        if self.follows != Some(None) {
-            let other = other_dialect(case);
-            let agrees = matches!(failure.symptom, Symptom::Differences(_))
-                && self.follows.is_none_or(|known| known == Some(other))
-                && self.prober.compare(case, other, effort).failure.is_none();
-            self.follows = Some(agrees.then_some(other));
-        }
+        let other = other_dialect(case);
+        let could_follow = matches!(failure.symptom, Symptom::Differences(_))
+            && [Follows::Unknown, Follows::Dialect(other)].contains(&self.follows);
+        let follows = could_follow && self.prober.compare(case, other, effort).failure.is_none();
+        self.follows = if follows { Follows::Dialect(other) } else { Follows::Neither };
         let Session { prober, selection, interrupt, findings, .. } = self;
         findings.add(Failed { prober, selection, interrupt, effort, number, case, specimen, comparison })
     }
 }
 
-impl Tally {
-    fn new(case: &Case) -> Tally {
+impl MachineTally {
+    fn new(case: &Case) -> MachineTally {
         let mut job = case.job().clone();
         job.max_steps = Some(0);
         let result = Results::of(case).outcome(&job);
@@ -257,18 +273,18 @@ impl Tally {
         fields.extend(result.stack.map(|_| "stack".to_owned()));
         fields.extend(named(&["output", "output_cut", "read", "memory_crc32"]));
         fields.extend(result.screen_crc32.map(|_| "screen_crc32".to_owned()));
-        Tally {
+        MachineTally {
             machine: case.machine(),
-            reach: Reach::default(),
+            coverage: Coverage::default(),
             forms: BTreeSet::new(),
-            names: Names::default(),
+            names: FieldNames::default(),
             fields,
         }
     }
 
-    fn add(&mut self, case: &Case, steps: u64, names: &Names) {
-        self.reach.cases += 1;
-        self.reach.steps += steps;
+    fn add(&mut self, case: &Case, steps: u64, names: &FieldNames) {
+        self.coverage.cases += 1;
+        self.coverage.steps += steps;
         let visits = Visits::after(case, 0).take(MOST_VISITS).take_while(|visit| visit.step <= steps);
         self.forms.extend(visits.filter_map(|visit| visit.form));
         self.names.compared.extend(names.compared.iter().cloned());
@@ -278,23 +294,23 @@ impl Tally {
             .extend(names.ignored.iter().take(100usize.saturating_sub(self.names.ignored.len())).cloned());
     }
 
-    fn compared(&self, names: &Names) -> Vec<String> {
+    fn compared(&self, names: &FieldNames) -> Vec<String> {
         self.fields.iter().filter(|&field| names.compared.contains(field)).cloned().collect()
     }
 
-    fn reach(&self, selection: &Selection) -> Reach {
+    fn coverage(&self, selection: &Selection) -> Coverage {
         let chosen = forms(self.machine).iter().filter(|form| selection.has_mnemonic(&form.mnemonic));
         let (reached, missed): (Vec<_>, Vec<_>) = chosen.partition(|form| self.forms.contains(&form.number));
         // These come only with some results, so that not having seen them says little.
         let is_regular = |field: &&String| !["exit_code", "fault", "output_cut", "read"].contains(&field.as_str());
         let absent = self.fields.iter().filter(|&field| !self.names.compared.contains(field));
-        Reach {
+        Coverage {
             reached_forms: reached.into_iter().map(|form| form.name.clone()).collect(),
             missed_forms: missed.into_iter().map(|form| form.name.clone()).collect(),
             compared: self.compared(&self.names),
             not_compared: absent.filter(is_regular).cloned().collect(),
             ignored: self.names.ignored.iter().cloned().collect(),
-            ..self.reach.clone()
+            ..self.coverage.clone()
         }
     }
 }

@@ -6,7 +6,6 @@
 use std::collections::HashSet;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use davit_batch::job::Job;
 use davit_ir::{Layout, Role, State};
 use fastrand::Rng;
 
@@ -14,18 +13,18 @@ use super::case::Case;
 use super::cases::{admitted, patching_loop};
 use super::forms::forms;
 use super::locate::{Effort, Failure, MOST_VISITS, Prober, Symptom, visit};
-use super::machines::probes;
+use super::machines::isa;
 use super::reference::{Results, Visits};
 use super::selection::Selection;
 use super::signature::{Circumstance, Signature};
-use crate::fuzz::shrink::{SETTINGS, remove_instructions};
 use crate::generate::draft::Draft;
 use crate::generate::{Item, Overlay, Specimen};
+use crate::reduce::{Reducer, SETTINGS};
 
 /// The most work to spend, in steps. Not a time, so that a case always shrinks the same way.
 const MOST_WORK: u64 = 20_000_000;
 
-/// What a question counts as besides its steps, and what one counts as that the emulator breaks down on.
+/// The work of one job for the emulator besides its steps; of one that it crashes on; and of one that it hangs on.
 const WORK_OF_A_PROBE: u64 = 2000;
 const WORK_OF_A_RESTART: u64 = MOST_WORK / 100;
 const WORK_OF_A_TIMEOUT: u64 = MOST_WORK / 2 + 1;
@@ -33,22 +32,25 @@ const WORK_OF_A_TIMEOUT: u64 = MOST_WORK / 2 + 1;
 /// How many steps up to the failure are tried alone.
 const LEADS: [u64; 6] = [1, 2, 3, 4, 6, 8];
 
-/// Of the steps of a candidate that could show the bug, this many are compared at each end of the run.
+/// Of the steps at which a candidate could show the bug, this many of the first and of the last are compared.
 const SUSPECTS: usize = 3;
-
-/// Up to this many instructions, every pair is tried: a push and its pop can only go together.
-const MOST_FOR_PAIRS: usize = 20;
 
 /// The most cells of memory that are carried over to the last steps.
 const MOST_CELLS: usize = 1 << 16;
 
-/// A case with more instructions than this is worth another try, and then this many single ones are tried.
+/// A case of up to this many instructions is small enough.
 pub(super) const FEW: usize = 3;
+
+/// The single instructions that are tried in the place of a case that stays larger.
 const SINGLE_INSTRUCTIONS: usize = 200;
 
-/// How many programs that only change their code are tried, how, and the size that is good enough for one.
+/// The generated loops that patch themselves which are tried in the place of a case with self-modifying code.
 const PATCHING_LOOPS: u64 = 24;
+
+/// How those are compared.
 const EVERY_STEP: Effort = Effort { every_step: 32, for_new_code: 0, for_gaps: 0 };
+
+/// A case with self-modifying code is small enough at this many instructions.
 const SMALLEST_PATCHING: usize = 5;
 
 pub(super) struct Shrinker<'a, 'b> {
@@ -95,8 +97,8 @@ impl Shrinker<'_, '_> {
         }
     }
 
-    /// Code that changes has a history which often cannot be cut. But any stale fetch will do, so this looks for one in
-    /// programs that do nothing else.
+    /// Self-modifying code depends on earlier stores, and so shrinks badly. But any stale fetch shows such a bug, so this
+    /// looks for one in tiny loops that patch themselves.
     fn try_patching_loops(&mut self) {
         let (machine, job) = (self.case.machine(), self.case.job().clone());
         let dialect = job.dialect.unwrap_or_default();
@@ -135,38 +137,41 @@ impl Shrinker<'_, '_> {
     }
 
     fn reduce(&mut self) {
-        for lead in LEADS {
-            if lead < self.failure.limit.max(2) && self.last_steps(lead).is_some_and(|it| self.attempt(it, 0)) {
+        let limit = self.failure.limit;
+        for lead in LEADS.into_iter().filter(|&lead| lead < limit.max(2)) {
+            let Some(candidate) = self.last_steps(lead) else { continue };
+            if self.attempt(candidate, 0) {
                 break;
             }
         }
         loop {
             let before = size(&self.specimen);
-            self.drop_runs(Specimen::instructions, remove_instructions);
-            self.drop_runs(|it| it.runs[0].1.len(), |it, range| drop(it.runs[0].1.drain(range)));
-            self.drop_from_job(|job| &mut job.set);
-            self.drop_from_job(|job| &mut job.events);
-            self.drop_settings();
-            if size(&self.specimen) == before && !self.drop_a_pair() {
-                return self.clear_ignored_bits();
+            self.drop_instructions();
+            self.drop_inputs();
+            if size(&self.specimen) == before {
+                self.drop_a_pair();
+            }
+            if size(&self.specimen) == before {
+                break;
             }
         }
+        self.clear_ignored_bits();
     }
 
     fn clear_ignored_bits(&mut self) {
         for index in 0..self.specimen.draft.items.len() {
             if let Item::Bytes(bytes, links) = &self.specimen.draft.items[index]
-                && let Some(plain) = probes(self.specimen.machine).canonical(bytes).filter(|plain| plain != bytes)
+                && let Some(plain) = isa(self.specimen.machine).canonical(bytes).filter(|plain| plain != bytes)
             {
                 let item = Item::Bytes(plain, links.clone());
-                self.change(|specimen| specimen.draft.items[index] = item);
+                self.try_change(|specimen| specimen.draft.items[index] = item);
             }
         }
     }
 
     /// Keeps `candidate` if it shows the bug, having run no more than `most_outside` instructions outside its image.
     fn attempt(&mut self, mut candidate: Specimen, most_outside: usize) -> bool {
-        if self.work > MOST_WORK || self.interrupt.load(Relaxed) {
+        if !self.may_go_on() {
             return false;
         }
         // Taking instructions out can also make the way to the bug longer.
@@ -224,13 +229,6 @@ impl Shrinker<'_, '_> {
         symptom
     }
 
-    fn change(&mut self, change: impl FnOnce(&mut Specimen)) -> bool {
-        let mut candidate = self.specimen.clone();
-        change(&mut candidate);
-        let removed = self.specimen.instructions() - candidate.instructions();
-        self.attempt(candidate, instructions_outside(&self.case) + removed.saturating_sub(1))
-    }
-
     /// The instructions of the last `lead` steps in a line, and a job that starts with the state before them.
     fn last_steps(&self, lead: u64) -> Option<Specimen> {
         let (machine, mut side) = (self.case.machine(), self.case.start());
@@ -240,13 +238,13 @@ impl Shrinker<'_, '_> {
         let start = side.guest.state().clone();
         let stack: Vec<_> = start.stack().into_iter().flatten().collect();
         let top = &stack[stack.len().saturating_sub(1 + lead as usize)..];
-        let mut code: Vec<_> = top.iter().filter_map(|&entry| probes(machine).push(entry)).collect();
+        let mut code: Vec<_> = top.iter().filter_map(|&entry| isa(machine).push(entry)).collect();
         let pushed = code.iter().map(|bytes| (bytes.len() / unit) as u64).sum();
         for step in last - lead + 1..=last {
             side.take_events();
             let (state, pc) = (side.guest.state(), side.guest.state().pc());
             let bytes = pc as usize * unit..side.guest.instruction(pc)?.1 as usize * unit;
-            code.push(state.space(probes(machine).code()).get(bytes)?.to_vec());
+            code.push(state.space(isa(machine).code()).get(bytes)?.to_vec());
             side.run_to(step);
         }
 
@@ -258,47 +256,29 @@ impl Shrinker<'_, '_> {
         job.events = None;
         let items = code.into_iter().map(|bytes| Item::Bytes(bytes, Vec::new())).collect();
         let draft = Draft { base: job.base.unwrap_or(0), unit, items };
-        let is_in_memory = probes(machine).code() == Layout::MEMORY;
+        let is_in_memory = isa(machine).code() == Layout::MEMORY;
         let taken = if is_in_memory { draft.base..draft.base + draft.len() } else { 0..0 };
         let cells = (0..start.layout().memory_len).map(|at| (at as u64, start.cell(Layout::MEMORY, at)));
         let cells = cells.filter(|(at, cell)| *cell != 0 && !taken.contains(at)).take(MOST_CELLS);
         let overlays = cells.map(|(at, cell)| Overlay { at: (at as i64).into(), cells: vec![cell] }).collect();
         Some(Specimen { machine, draft, runs: vec![(job, overlays)] })
     }
+}
 
-    /// Takes ever shorter runs of entries out of a list.
-    fn drop_runs(&mut self, len: impl Fn(&Specimen) -> usize, remove: impl Fn(&mut Specimen, std::ops::Range<usize>)) {
-        let mut size = len(&self.specimen);
-        while size > 0 && self.work <= MOST_WORK {
-            let mut end = len(&self.specimen);
-            while end >= size && self.work <= MOST_WORK {
-                let is_gone = self.change(|specimen| remove(specimen, end - size..end));
-                // Short runs are tried at every place, since a statement can start anywhere.
-                end -= if is_gone || size > 3 { size } else { 1 };
-            }
-            size = if size > 3 { (size / 2).max(3) } else { size - 1 };
-        }
+impl Reducer for Shrinker<'_, '_> {
+    fn specimen(&self) -> &Specimen {
+        &self.specimen
     }
 
-    fn drop_from_job<T>(&mut self, list: fn(&mut Job) -> &mut Option<Vec<T>>) {
-        let len = |specimen: &Specimen| list(&mut specimen.runs[0].0.clone()).as_ref().map_or(0, Vec::len);
-        self.drop_runs(len, |specimen, range| drop(list(&mut specimen.runs[0].0).get_or_insert_default().drain(range)));
+    fn may_go_on(&self) -> bool {
+        self.work <= MOST_WORK && !self.interrupt.load(Relaxed)
     }
 
-    fn drop_settings(&mut self) {
-        for setting in SETTINGS {
-            if setting(&mut self.specimen.runs[0].0).is_some() {
-                self.change(|specimen| *setting(&mut specimen.runs[0].0) = None);
-            }
-        }
-    }
-
-    fn drop_a_pair(&mut self) -> bool {
-        let len = self.specimen.instructions();
-        let mut pairs = (0..len).flat_map(|second| (0..second.saturating_sub(1)).map(move |first| [second, first]));
-        let remove =
-            |it: &mut Specimen, pair: [usize; 2]| pair.into_iter().for_each(|at| remove_instructions(it, at..at + 1));
-        len <= MOST_FOR_PAIRS && pairs.any(|pair| self.change(|specimen| remove(specimen, pair)))
+    fn try_change(&mut self, change: impl FnOnce(&mut Specimen)) -> bool {
+        let mut candidate = self.specimen.clone();
+        change(&mut candidate);
+        let removed = self.specimen.instructions() - candidate.instructions();
+        self.attempt(candidate, instructions_outside(&self.case) + removed.saturating_sub(1))
     }
 }
 

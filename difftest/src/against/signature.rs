@@ -1,8 +1,8 @@
 //! Telling whether two failures are the same bug.
 //!
 //! Most bugs are of one instruction and one part of the state. But a stale fetch shows at whatever was overwritten, and
-//! a fault that changes state at whatever faults. So a failure also has a circumstance, and where shrinking cannot get
-//! rid of that, it names the bug in the instruction's place.
+//! a fault that changes state at whatever faults. So a failure also has a circumstance, such as "after a jump". If
+//! shrinking cannot remove that, the bug is filed under the circumstance and not under the instruction.
 
 use super::case::Case;
 use super::locate::Failure;

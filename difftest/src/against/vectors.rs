@@ -9,8 +9,9 @@ use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 
 use super::forms::{Form, forms};
-use super::machines::probes;
+use super::machines::isa;
 use super::selection::Selection;
+use crate::generate::case_rng;
 
 /// One instruction, with the state before and after it.
 #[derive(Debug, Serialize)]
@@ -25,13 +26,13 @@ pub struct Vector {
     stack: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     steps_per_ms: Option<u64>,
-    initial: Snapshot,
+    initial: ListedState,
     #[serde(rename = "final")]
-    after: Snapshot,
+    after: ListedState,
 }
 
 #[derive(Debug)]
-struct Snapshot {
+struct ListedState {
     /// How the step ended, and what it printed.
     end: Option<(Stop, String)>,
     steps: u64,
@@ -51,7 +52,7 @@ pub fn vectors(
 ) -> impl Iterator<Item = (String, impl Iterator<Item = Vector>)> {
     forms(machine).iter().filter(|form| selection.has_mnemonic(&form.mnemonic)).map(move |form| {
         let words = form.name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
-        let mut rng = Rng::with_seed(Rng::with_seed(seed).u64(..).wrapping_add(form.number.into())).fork();
+        let mut rng = case_rng(seed, form.number.into());
         let each = (0..count).map(move |index| vector(machine, dialect, form, index, &mut rng));
         (words.collect::<Vec<_>>().join("-"), each)
     })
@@ -68,17 +69,17 @@ fn vector(machine: Machine, dialect: Dialect, form: &Form, index: u64, rng: &mut
     let after = side.guest.state();
     let printed = after.output().iter().copied().map(char::from).collect();
 
-    let mut snapshots = [Snapshot::new(&before, None), Snapshot::new(after, Some((stop, printed)))];
+    let mut listed = [ListedState::new(&before, None), ListedState::new(after, Some((stop, printed)))];
     for space in after.layout().space_ids() {
         let cells: BTreeSet<usize> =
             [&before, after].into_iter().flat_map(|state| listed_cells(machine, state, space)).collect();
-        for (snapshot, state) in snapshots.iter_mut().zip([&before, after]) {
+        for (listing, state) in listed.iter_mut().zip([&before, after]) {
             let held = cells.iter().filter(|cell| state.extent(space).iter().any(|range| range.contains(cell)));
             let name = state.layout().space(space).name;
-            snapshot.spaces.push((name, held.map(|&cell| (cell, state.cell(space, cell))).collect()));
+            listing.spaces.push((name, held.map(|&cell| (cell, state.cell(space, cell))).collect()));
         }
     }
-    let [initial, after] = snapshots;
+    let [initial, after] = listed;
     Vector {
         name: format!("{} #{index}", form.name),
         machine: machine.name(),
@@ -96,7 +97,7 @@ fn vector(machine: Machine, dialect: Dialect, form: &Form, index: u64, rng: &mut
 fn listed_cells(machine: Machine, state: &State, space: SpaceId) -> Vec<usize> {
     const CHUNK: usize = 256;
     let width = state.layout().space(space).cell.bytes();
-    if space == probes(machine).code() && space != Layout::MEMORY {
+    if space == isa(machine).code() && space != Layout::MEMORY {
         return (0..state.layout().space(space).len).collect();
     }
     let mut cells = Vec::new();
@@ -112,16 +113,16 @@ fn listed_cells(machine: Machine, state: &State, space: SpaceId) -> Vec<usize> {
     cells
 }
 
-impl Snapshot {
-    fn new(state: &State, end: Option<(Stop, String)>) -> Snapshot {
+impl ListedState {
+    fn new(state: &State, end: Option<(Stop, String)>) -> ListedState {
         let regs = state.layout().registers.iter().zip(state.header().regs).map(|(register, bits)| {
             (register.name, if register.signed { register.ty.signed(bits).into() } else { bits.into() })
         });
-        Snapshot { end, steps: state.steps(), pc: state.pc() as i64, regs: regs.collect(), spaces: Vec::new() }
+        ListedState { end, steps: state.steps(), pc: state.pc() as i64, regs: regs.collect(), spaces: Vec::new() }
     }
 }
 
-impl Serialize for Snapshot {
+impl Serialize for ListedState {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut map = serializer.serialize_map(None)?;
         match self.end {

@@ -7,7 +7,7 @@ use davit_frontend::{Dialect, Machine};
 use davit_opt::passes::{Pass, Passes};
 use fastrand::Rng;
 
-use crate::generate::Specimen;
+use crate::generate::{Specimen, case_rng};
 use crate::subject::Subject;
 use crate::trial::{Candidate, Trial};
 
@@ -45,7 +45,7 @@ impl Case {
         let compiler = random_compiler(&mut rng);
         let mut trial = random_trial(&mut rng, engine.unwrap_or(compiler));
         trial.interval = trial.interval.max(rng.u64(..20_000));
-        // Prices follow this, and should be high enough for the budgets to matter.
+        // The engine's budgets for compiling scale with this, which must be high enough for them to matter.
         trial.options.hot_steps = 100 << rng.u32(..6);
         if rng.u8(..4) == 0 && !trial.in_lanes {
             trial.options.max_part = 4 << rng.u32(..8);
@@ -56,8 +56,7 @@ impl Case {
 
 /// The source of a case's choices, and its dialect.
 fn first_choices(seed: u64, number: u64, dialect: Option<Dialect>) -> (Rng, Dialect) {
-    // Seeding twice keeps neighbouring seeds from sharing their cases.
-    let mut rng = Rng::with_seed(Rng::with_seed(seed).u64(..).wrapping_add(number)).fork();
+    let mut rng = case_rng(seed, number);
     let either = if rng.bool() { Dialect::Manual } else { Dialect::Original };
     (rng, dialect.unwrap_or(either))
 }

@@ -3,7 +3,7 @@
 mod case;
 mod merge;
 mod profiling;
-pub(crate) mod shrink;
+mod shrink;
 mod summary;
 mod worker;
 

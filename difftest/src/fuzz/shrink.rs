@@ -2,16 +2,15 @@
 
 use std::cell::Cell;
 use std::mem::{Discriminant, discriminant};
-use std::ops::Range;
 
-use davit_batch::job::Job;
 use davit_engine::Options;
 use davit_ir::{Layout, Role};
 
 use crate::failure::{Failure, Symptom};
-use crate::generate::{Item, Overlay, Specimen};
+use crate::generate::{Overlay, Specimen};
 use crate::locate::locate;
 use crate::lockstep;
+use crate::reduce::{Reducer, remove_instructions};
 use crate::subject::Side;
 use crate::trial::Trial;
 
@@ -24,9 +23,6 @@ const WORK_OF_A_RUN: u64 = 10;
 /// So many steps count as one instruction compiled.
 const STEPS_PER_WORK: u64 = 500;
 
-/// Up to this many instructions, every pair is tried: a push and its pop can only go together.
-const MOST_FOR_PAIRS: usize = 20;
-
 /// The most steps before a failure from which a run is tried.
 const MOST_LEAD: u64 = 12;
 
@@ -36,20 +32,11 @@ const MOST_CELLS: usize = 32;
 /// A program of this many instructions is not worth a thorough search.
 const FEW: usize = 4;
 
-/// The settings that a job can do without.
-pub(crate) const SETTINGS: [fn(&mut Job) -> &mut Option<u64>; 5] = [
-    |job| &mut job.seed,
-    |job| &mut job.base,
-    |job| &mut job.memory,
-    |job| &mut job.stack,
-    |job| &mut job.steps_per_ms,
-];
-
 /// Gives a smaller specimen that still fails, and the trial in which it does.
 pub(super) fn shrink(specimen: Specimen, trial: Trial, failure: &Failure) -> (Specimen, Trial) {
     let kind = discriminant(&failure.symptom);
     let mut shrinker = Shrinker { specimen, trial, kind, is_thorough: false, work: Cell::new(0), successes: 0 };
-    shrinker.attempt(|specimen| {
+    shrinker.try_change(|specimen| {
         specimen.runs.truncate(failure.job + 1);
         // A candidate that has lost its halt runs to the limit, through whatever memory holds.
         let limit = &mut specimen.runs[failure.job].0.max_steps;
@@ -101,11 +88,11 @@ impl Shrinker {
     fn drop_all_that_will_go(&mut self) {
         loop {
             let successes = self.successes;
-            self.drop_entries(|specimen| specimen.runs.len(), |specimen, run| _ = specimen.runs.remove(run));
+            self.drop_chunks(self.specimen.runs.len(), |specimen, range| drop(specimen.runs.drain(range)));
             self.drop_instructions();
             self.drop_inputs();
             if self.successes == successes {
-                self.drop_pairs();
+                self.drop_a_pair();
                 self.skip_ahead();
             }
             if self.successes == successes {
@@ -114,51 +101,9 @@ impl Shrinker {
         }
     }
 
-    /// Keeps a change if the specimen still fails with it.
-    fn attempt(&mut self, change: impl FnOnce(&mut Specimen)) -> bool {
-        if self.work.get() > MOST_WORK {
-            return false;
-        }
-        let mut candidate = self.specimen.clone();
-        change(&mut candidate);
-        let Some(trial) = self.variations().find(|trial| self.failure(&candidate, trial).is_some()) else {
-            return false;
-        };
-        (self.specimen, self.trial, self.successes) = (candidate, trial, self.successes + 1);
-        true
-    }
-
-    /// Tries to remove each entry of a list, the last first.
-    fn drop_entries(&mut self, len: impl Fn(&Specimen) -> usize, remove: impl Fn(&mut Specimen, usize)) {
-        for index in (0..len(&self.specimen)).rev() {
-            self.attempt(|specimen| remove(specimen, index));
-        }
-    }
-
-    fn drop_instructions(&mut self) {
-        let mut size = self.specimen.instructions().div_ceil(2);
-        while size > 0 {
-            let mut end = self.specimen.instructions();
-            while end >= size {
-                let removed = self.attempt(|specimen| remove_instructions(specimen, end - size..end));
-                // Short runs are tried at every place, since a statement can start anywhere.
-                end -= if removed || size > 4 { size } else { 1 };
-            }
-            size = if size > 4 { (size / 2).max(4) } else { size - 1 };
-        }
-    }
-
-    fn drop_pairs(&mut self) {
-        let len = self.specimen.instructions();
-        let mut pairs = (0..len).flat_map(|second| (0..second.saturating_sub(1)).map(move |first| [second, first]));
-        let remove =
-            |specimen: &mut Specimen, pair: [usize; 2]| pair.map(|at| remove_instructions(specimen, at..at + 1));
-        _ = len <= MOST_FOR_PAIRS && pairs.any(|pair| self.attempt(|specimen| _ = remove(specimen, pair)));
-    }
-
     /// Starts shortly before the failure, with the state of that moment in the place of the code that computed it.
     fn skip_ahead(&mut self) -> Option<()> {
-        let subject = self.specimen.link().ok().filter(|_| self.work.get() <= MOST_WORK)?;
+        let subject = self.specimen.link().ok().filter(|_| self.may_go_on())?;
         let failure = self.failure(&self.specimen, &self.trial)?;
         if matches!(failure.symptom, Symptom::Overwork(_)) {
             return None;
@@ -185,37 +130,11 @@ impl Shrinker {
                     specimen.draft.base = state.pc();
                 }
             };
-            if skipped > 0 && self.attempt(skip) {
+            if skipped > 0 && self.try_change(skip) {
                 break;
             }
         }
         Some(())
-    }
-
-    fn drop_inputs(&mut self) {
-        for run in 0..self.specimen.runs.len() {
-            self.drop_entries(|it| it.runs[run].1.len(), |it, index| _ = it.runs[run].1.remove(index));
-            self.drop_from_job(run, |job| &mut job.set);
-            self.drop_from_job(run, |job| &mut job.events);
-        }
-        for setting in SETTINGS {
-            if self.specimen.runs.iter_mut().any(|(job, _)| setting(job).is_some()) {
-                self.attempt(|specimen| {
-                    specimen.runs.iter_mut().for_each(|(job, _)| *setting(job) = None);
-                    specimen.draft.base = specimen.runs[0].0.base.unwrap_or(0);
-                });
-            }
-        }
-    }
-
-    fn drop_from_job<T>(&mut self, run: usize, list: fn(&mut Job) -> &mut Option<Vec<T>>) {
-        let len = list(&mut self.specimen.runs[run].0).as_ref().map_or(0, Vec::len);
-        if len > 0 && !self.attempt(|specimen| *list(&mut specimen.runs[run].0) = None) {
-            self.drop_entries(
-                |_| len,
-                |it, index| _ = list(&mut it.runs[run].0).as_mut().map(|list| list.remove(index)),
-            );
-        }
     }
 
     /// Moves to a trial that `check` makes anyway, if the specimen fails in one.
@@ -234,11 +153,27 @@ impl Shrinker {
     }
 }
 
-/// Removes instructions by their place among the instructions. Labels stay, and so move to what follows.
-pub(crate) fn remove_instructions(specimen: &mut Specimen, range: Range<usize>) {
-    let mut places = 0..;
-    specimen
-        .draft
-        .items
-        .retain(|item| matches!(item, Item::Label(_)) || !places.next().is_some_and(|at| range.contains(&at)));
+impl Reducer for Shrinker {
+    fn specimen(&self) -> &Specimen {
+        &self.specimen
+    }
+
+    fn may_go_on(&self) -> bool {
+        self.work.get() <= MOST_WORK
+    }
+
+    fn try_change(&mut self, change: impl FnOnce(&mut Specimen)) -> bool {
+        if !self.may_go_on() {
+            return false;
+        }
+        let mut candidate = self.specimen.clone();
+        change(&mut candidate);
+        let Some(trial) = self.variations().find(|trial| self.failure(&candidate, trial).is_some()) else {
+            return false;
+        };
+        self.specimen = candidate;
+        self.trial = trial;
+        self.successes += 1;
+        true
+    }
 }

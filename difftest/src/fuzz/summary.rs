@@ -77,15 +77,15 @@ impl Summary {
 
     /// The programs of all machines.
     pub fn cases(&self) -> u64 {
-        self.machines.values().map(|reach| reach.cases).sum()
+        self.machines.values().map(|coverage| coverage.cases).sum()
     }
 
     /// Adds another part of the same campaign.
     pub(super) fn add(&mut self, other: Summary) {
-        for (machine, reach) in other.machines {
+        for (machine, coverage) in other.machines {
             match self.machines.get_mut(&machine) {
-                Some(own) => own.add(reach),
-                None => _ = self.machines.insert(machine, reach),
+                Some(own) => own.add(coverage),
+                None => _ = self.machines.insert(machine, coverage),
             }
         }
         self.findings.extend(other.findings);
@@ -116,13 +116,14 @@ impl fmt::Display for Summary {
             writeln!(f, "{}", line.trim_end())
         };
         row(["machine", "programs", "steps", "native", "forms", "halts", "limits", "faults"])?;
-        for (machine, reach) in &self.machines {
-            let run = reach.compared_steps.saturating_sub(reach.skipped_steps);
-            let native = format!("{:.1}%", 100.0 * reach.native_steps as f64 / run.max(1) as f64);
-            let forms = format!("{}/{}", reach.forms.saturating_sub(reach.missed_forms.len() as u64), reach.forms);
-            let faults: Vec<_> = reach.faults.iter().map(|(fault, jobs)| format!("{fault} {jobs}")).collect();
+        for (machine, coverage) in &self.machines {
+            let run = coverage.compared_steps.saturating_sub(coverage.skipped_steps);
+            let native = format!("{:.1}%", 100.0 * coverage.native_steps as f64 / run.max(1) as f64);
+            let forms =
+                format!("{}/{}", coverage.forms.saturating_sub(coverage.missed_forms.len() as u64), coverage.forms);
+            let faults: Vec<_> = coverage.faults.iter().map(|(fault, jobs)| format!("{fault} {jobs}")).collect();
             let [cases, steps, halts, limits] =
-                [reach.cases, reach.steps, reach.halts, reach.limits].map(|n| n.to_string());
+                [coverage.cases, coverage.steps, coverage.halts, coverage.limits].map(|n| n.to_string());
             row([machine, &cases, &steps, &native, &forms, &halts, &limits, &faults.join(", ")])?;
         }
         match self.findings.len() {

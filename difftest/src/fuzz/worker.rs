@@ -21,34 +21,34 @@ use crate::trial::Trial;
 /// What one thread has reached on one machine.
 pub(super) struct Worker {
     machine: Machine,
-    reach: Coverage,
+    coverage: Coverage,
     forms: BTreeSet<u32>,
 }
 
 impl Worker {
     pub fn new(machine: Machine) -> Worker {
-        Worker { machine, reach: Coverage::default(), forms: BTreeSet::new() }
+        Worker { machine, coverage: Coverage::default(), forms: BTreeSet::new() }
     }
 
     /// Runs a case, and shrinks it if it diverges.
     pub fn run(&mut self, number: u64, case: Case) -> Result<Option<Finding>, JobError> {
         let subject = case.specimen.link()?;
-        self.reach.cases += 1;
+        self.coverage.cases += 1;
         for job in &subject.jobs {
             let (stop, steps) = profiling_run(&subject, job, &mut self.forms)?;
-            self.reach.steps += steps;
+            self.coverage.steps += steps;
             *match stop {
-                Stop::Halted(_) => &mut self.reach.halts,
-                Stop::Fault(fault) => self.reach.faults.entry(fault).or_default(),
-                _ => &mut self.reach.limits,
+                Stop::Halted(_) => &mut self.coverage.halts,
+                Stop::Fault(fault) => self.coverage.faults.entry(fault).or_default(),
+                _ => &mut self.coverage.limits,
             } += 1;
         }
         for trial in case.trials {
             let run = lockstep::run(&subject, &trial)?;
             if trial.compiles() {
-                self.reach.compared_steps += run.agreed.iter().map(|job| job.steps).sum::<u64>();
-                self.reach.native_steps += run.agreed.iter().map(|job| job.native_steps).sum::<u64>();
-                self.reach.skipped_steps += run.agreed.iter().map(|job| job.skipped_steps).sum::<u64>();
+                self.coverage.compared_steps += run.agreed.iter().map(|job| job.steps).sum::<u64>();
+                self.coverage.native_steps += run.agreed.iter().map(|job| job.native_steps).sum::<u64>();
+                self.coverage.skipped_steps += run.agreed.iter().map(|job| job.skipped_steps).sum::<u64>();
             }
             if let Some(failure) = run.failure {
                 return finding(number, case.specimen, trial, failure).map(Some);
@@ -58,12 +58,12 @@ impl Worker {
     }
 
     pub fn finish(self) -> BTreeMap<String, Coverage> {
-        let (recipe, mut reach) = (recipe(self.machine), self.reach);
+        let (recipe, mut coverage) = (recipe(self.machine), self.coverage);
         let forms = recipe.forms();
-        reach.forms = forms.len() as u64;
+        coverage.forms = forms.len() as u64;
         let missed = forms.into_iter().filter(|form| !self.forms.contains(form));
-        reach.missed_forms = missed.map(|form| recipe.form_name(form)).collect();
-        BTreeMap::from([(self.machine.name().to_owned(), reach)])
+        coverage.missed_forms = missed.map(|form| recipe.form_name(form)).collect();
+        BTreeMap::from([(self.machine.name().to_owned(), coverage)])
     }
 }
 

@@ -21,6 +21,11 @@ pub(crate) use self::recipe::Overlay;
 use self::writer::Writer;
 use crate::subject::Subject;
 
+/// The random numbers of case `number` of `seed`. Seeding twice keeps neighbouring seeds from sharing their cases.
+pub(crate) fn case_rng(seed: u64, number: u64) -> Rng {
+    Rng::with_seed(Rng::with_seed(seed).u64(..).wrapping_add(number)).fork()
+}
+
 /// A generated program, and jobs that run it one after the other.
 #[derive(Clone, Debug)]
 pub(crate) struct Specimen {

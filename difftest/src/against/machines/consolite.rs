@@ -3,7 +3,7 @@
 use davit_batch::job::{Event, Job};
 use davit_frontend::consolite::isa::{Form, IMM_OFFSET, Insn, LEN, OPCODES, Op, REGISTER_NAMES, TARGET_OFFSET};
 
-use super::{Probes, extreme, flag, pad, set_all};
+use super::{Isa, extreme, flag, pad, set_all};
 use crate::generate::Overlay;
 use crate::generate::draft::{Field, Label};
 use crate::generate::writer::Writer;
@@ -14,7 +14,7 @@ fn decode(bytes: &[u8]) -> Option<Insn> {
     Insn::decode(*bytes.first_chunk()?)
 }
 
-impl Probes for Consolite {
+impl Isa for Consolite {
     fn samples(&self) -> Vec<Vec<u8>> {
         OPCODES.iter().map(|opcode| vec![opcode.code, 0, 0, 0]).collect()
     }

@@ -7,7 +7,7 @@ use davit_frontend::fal::hardware::{GENERAL_REGISTERS, PROM};
 use davit_frontend::fal::isa::{Action, Insn, OPCODES, Operand, PC, ROW_CELLS, Row, SP, Slot};
 use davit_ir::SpaceId;
 
-use super::{Probes, extreme, flag, pad, set_all};
+use super::{Isa, extreme, flag, pad, set_all};
 use crate::generate::Overlay;
 use crate::generate::draft::{Field, Label};
 use crate::generate::writer::Writer;
@@ -46,7 +46,7 @@ fn by_hand(w: &mut Writer, code: i32) -> Row {
     Row { code, function: w.rng.i32(-1..15), ..Row::from_counts(counts) }
 }
 
-impl Probes for Fal {
+impl Isa for Fal {
     fn samples(&self) -> Vec<Vec<u8>> {
         let (register, number) = (Operand::register(1), Operand::number(20));
         let kinds = [[register, register], [register, number], [number, register], [number, number]];

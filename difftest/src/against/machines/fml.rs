@@ -3,7 +3,7 @@
 use davit_batch::job::Job;
 use davit_frontend::fml::isa::{Form, Insn, Mode, Op};
 
-use super::{Probes, extreme, set_all};
+use super::{Isa, extreme, set_all};
 use crate::generate::Overlay;
 use crate::generate::draft::{Field, Label};
 use crate::generate::writer::Writer;
@@ -42,7 +42,7 @@ fn address(w: &mut Writer, base: i64) -> i64 {
     }
 }
 
-impl Probes for Fml {
+impl Isa for Fml {
     fn samples(&self) -> Vec<Vec<u8>> {
         Form::all().map(|(cell, _)| bytes_of([cell, 0, 0])).collect()
     }

@@ -15,7 +15,7 @@ use crate::generate::draft::{Field, Label};
 use crate::generate::writer::Writer;
 
 /// How to try single instructions of one machine, and how to take its programs apart.
-pub(super) trait Probes: Sync {
+pub(super) trait Isa: Sync {
     /// At least one instruction of each form.
     fn samples(&self) -> Vec<Vec<u8>>;
 
@@ -42,7 +42,7 @@ pub(super) trait Probes: Sync {
     }
 }
 
-pub(super) fn probes(machine: Machine) -> &'static dyn Probes {
+pub(super) fn isa(machine: Machine) -> &'static dyn Isa {
     match machine {
         Machine::Consolite => &consolite::Consolite,
         Machine::Shorthand => &shorthand::Shorthand,

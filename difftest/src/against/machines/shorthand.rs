@@ -4,14 +4,14 @@ use davit_batch::job::Job;
 use davit_frontend::shorthand::hardware::{MEMORY_LEN, WINDOW_LEN};
 use davit_frontend::shorthand::isa::{Form, Insn, K_OFFSET, MAX_LEN, Op};
 
-use super::{Probes, extreme, flag, set_all};
+use super::{Isa, extreme, flag, set_all};
 use crate::generate::Overlay;
 use crate::generate::draft::{Field, Label};
 use crate::generate::writer::Writer;
 
 pub(super) struct Shorthand;
 
-impl Probes for Shorthand {
+impl Isa for Shorthand {
     fn samples(&self) -> Vec<Vec<u8>> {
         (0..=u8::MAX).map(|first| vec![first, 0, 0]).collect()
     }

@@ -6,7 +6,7 @@ use davit_frontend::v2mp::hardware::CODE;
 use davit_frontend::v2mp::isa::{Bitwise, FieldKind, Insn, Op, PC, field};
 use davit_ir::SpaceId;
 
-use super::{Probes, extreme, flag, pad, set_all};
+use super::{Isa, extreme, flag, pad, set_all};
 use crate::generate::draft::{Field, Label};
 use crate::generate::writer::Writer;
 use crate::generate::{Overlay, recipe};
@@ -24,7 +24,7 @@ fn emit(w: &mut Writer, op: Op, args: &[i32]) {
     w.bytes(&Insn::new(op, args).encode().to_le_bytes());
 }
 
-impl Probes for V2mp {
+impl Isa for V2mp {
     fn samples(&self) -> Vec<Vec<u8>> {
         let words = recipe(davit_frontend::Machine::V2mp).forms().into_iter();
         words.map(|word| (word as u16).to_le_bytes().to_vec()).collect()
