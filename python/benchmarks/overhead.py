@@ -49,17 +49,7 @@ def race(path: Path, axis: str, shown: str, inputs: int, repeats: int) -> tuple[
     axes = [f"--over={name}=0..{numbers[-1]}" for name, numbers in over.items()]
     with tempfile.TemporaryDirectory() as folder:
         rows = Path(folder) / "rows.csv"
-        command = [
-            str(COMMAND),
-            "sweep",
-            str(path),
-            *axes,
-            "--show",
-            shown,
-            "--quiet",
-            "-o",
-            str(rows),
-        ]
+        command = [str(COMMAND), "sweep", str(path), *axes, "--show", shown, "--quiet", "-o", str(rows)]
 
         def by_command() -> None:
             subprocess.run(command, check=True)
@@ -83,10 +73,7 @@ def sweeps(inputs: int, repeats: int) -> None:
     for path, axis, shown in SWEEPS:
         command, python = race(ROOT / path, axis, shown, inputs, repeats)
         ratios.append(command / python)
-        print(
-            f"{Path(path).stem:26}{command:9.3f}s{python:9.3f}s  {ratios[-1]:.2f}",
-            flush=True,
-        )
+        print(f"{Path(path).stem:26}{command:9.3f}s{python:9.3f}s  {ratios[-1]:.2f}", flush=True)
     print(f"{'geometric mean':48}{statistics.geometric_mean(ratios):.2f}")
 
 
@@ -99,17 +86,7 @@ def step_in_python() -> float:
 
 
 def steps(repeats: int) -> None:
-    cargo = [
-        "cargo",
-        "run",
-        "--quiet",
-        "--release",
-        "--example",
-        "step",
-        "--",
-        str(STEPPED),
-        str(STEPS),
-    ]
+    cargo = ["cargo", "run", "--quiet", "--release", "--example", "step", "--", str(STEPPED), str(STEPS)]
     times = [(float(subprocess.check_output(cargo, cwd=ROOT)), step_in_python()) for _ in range(repeats)]
     rust, python = map(min, zip(*times, strict=True))
     print(f"guest.run(1): {rust:.0f} ns in Rust, {python:.0f} ns in Python", end=": ")

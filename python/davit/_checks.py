@@ -57,11 +57,7 @@ def _on_json(emulator: Emulator) -> Callable[[str], str]:
 
 
 def check(
-    job: Job,
-    against: Emulator | None = None,
-    *,
-    folder: StrPath | None = None,
-    confine: StrPath | None = None,
+    job: Job, against: Emulator | None = None, *, folder: StrPath | None = None, confine: StrPath | None = None
 ) -> Verdict:
     """Finds the first step of a job that the emulator `against` gets wrong, or else any of davit's engines.
 
@@ -96,12 +92,6 @@ def fuzz(
     """
     return Verdict(
         *_native.fuzz(
-            machine,
-            _on_json(against),
-            dialect,
-            seed,
-            cases,
-            names("only", only),
-            names("leave_out", leave_out),
+            machine, _on_json(against), dialect, seed, cases, names("only", only), names("leave_out", leave_out)
         )
     )

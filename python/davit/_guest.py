@@ -115,23 +115,13 @@ class Guest(_native.Guest):
         return [Hit(hook, pc, access and Access(*access)) for hook, pc, access in self._hits()]
 
     def schedule(
-        self,
-        step: int | None = None,
-        *,
-        input: int | None = None,
-        value: int | None = None,
-        irq: int | None = None,
+        self, step: int | None = None, *, input: int | None = None, value: int | None = None, irq: int | None = None
     ) -> None:
         """Gives Consolite's `input` a `value`, or raises FML's line `irq`, once `step` instructions have completed.
 
         By default that is now.
         """
-        event = {
-            "step": self.steps if step is None else step,
-            "input": input,
-            "value": value,
-            "irq": irq,
-        }
+        event = {"step": self.steps if step is None else step, "input": input, "value": value, "irq": irq}
         self._schedule(encode_job({"events": [event]}))
 
     def add_breakpoint(self, at: int | str, callback: Callback | None = None) -> int:

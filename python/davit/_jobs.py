@@ -13,11 +13,7 @@ _idle: dict[Options, _native.Runner] = {}
 
 
 def run(
-    job: Job,
-    *,
-    engine: Engine = "auto",
-    folder: StrPath | None = None,
-    confine: StrPath | None = None,
+    job: Job, *, engine: Engine = "auto", folder: StrPath | None = None, confine: StrPath | None = None
 ) -> dict[str, Any]:
     """Runs one job, and gives its result.
 
@@ -54,12 +50,7 @@ def batch(
     """
     if folder is None and isinstance(jobs, str | os.PathLike):
         folder = os.path.dirname(jobs)
-    lines = _native.batch(
-        encode_jobs(jobs),
-        encode_job(defaults),
-        threads,
-        Options.of(engine, folder, confine),
-    )
+    lines = _native.batch(encode_jobs(jobs), encode_job(defaults), threads, Options.of(engine, folder, confine))
     return [json.loads(line) for line in lines.splitlines()]
 
 

@@ -20,8 +20,4 @@ class Options(NamedTuple):
         """A confinement stays where it is if the current folder changes."""
         if not isinstance(engine, str):
             raise TypeError(f"`engine` is a name, not {engine!r}")
-        return cls(
-            engine,
-            os.fsdecode(folder or ""),
-            None if confine is None else os.path.abspath(confine),
-        )
+        return cls(engine, os.fsdecode(folder or ""), None if confine is None else os.path.abspath(confine))

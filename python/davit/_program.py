@@ -150,15 +150,7 @@ class Program:
         """Runs this program on each input. The arguments are those of `davit.sweep`."""
         if fixed := [name for name in ("engine", "machine", "base") if name in options]:
             raise TypeError(f"a program's `{fixed[0]}` is chosen when it is loaded")
-        return sweep(
-            self,
-            over,
-            **{
-                "folder": self._options.folder,
-                "confine": self._options.confine,
-                **options,
-            },
-        )
+        return sweep(self, over, **{"folder": self._options.folder, "confine": self._options.confine, **options})
 
     @property
     def _name(self) -> str | None:
@@ -168,11 +160,7 @@ class Program:
         return f"<davit.Program for {self.machine}{f': {self._name}' if self._name else ''}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickle, (
-            self._code,
-            self.image,
-            tuple({**self._options._asdict(), **self._settings}.items()),
-        )
+        return _unpickle, (self._code, self.image, tuple({**self._options._asdict(), **self._settings}.items()))
 
 
 @functools.lru_cache(maxsize=16)

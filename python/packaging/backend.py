@@ -13,18 +13,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import maturin
-from maturin import (
-    build_sdist,
-    get_requires_for_build_sdist,
-    get_requires_for_build_wheel,
-)
+from maturin import build_sdist, get_requires_for_build_sdist, get_requires_for_build_wheel
 
-__all__ = [
-    "build_sdist",
-    "build_wheel",
-    "get_requires_for_build_sdist",
-    "get_requires_for_build_wheel",
-]
+__all__ = ["build_sdist", "build_wheel", "get_requires_for_build_sdist", "get_requires_for_build_wheel"]
 
 # It warns that pip will not use it.
 os.environ["MATURIN_NO_MISSING_BUILD_BACKEND_WARNING"] = "1"
@@ -37,32 +28,16 @@ def build_command(maturin_arguments: list[str]) -> str:
     parser.add_argument("--target")
     options, _ = parser.parse_known_args(maturin_arguments)
     # Naming both packages gives the dependencies the features that the module needs.
-    cargo = [
-        "cargo",
-        "build",
-        "--bin",
-        "davit",
-        "-p",
-        "davit",
-        "-p",
-        "davit-python",
-        "--no-default-features",
-        "-F",
-        "davit-python/wheel",
-    ]
-    cargo += [
-        "--message-format=json-render-diagnostics",
-        f"--profile={options.profile}",
-    ]
+    packages = ["-p", "davit", "-p", "davit-python", "--no-default-features", "-F", "davit-python/wheel"]
+    cargo = ["cargo", "build", "--bin", "davit", *packages, f"--profile={options.profile}"]
+    cargo += ["--message-format=json-render-diagnostics"]
     cargo += [f"--target={options.target}"] if options.target else []
     messages = subprocess.run(cargo, check=True, stdout=subprocess.PIPE).stdout.splitlines()
     return str(next(filter(None, (json.loads(message).get("executable") for message in messages))))
 
 
 def build_wheel(
-    wheel_directory: str,
-    config_settings: Mapping[str, Any] | None = None,
-    metadata_directory: str | None = None,
+    wheel_directory: str, config_settings: Mapping[str, Any] | None = None, metadata_directory: str | None = None
 ) -> str:
     """The hook of PEP 517."""
     # Where there is no Cargo, maturin fetches one for itself.

@@ -29,10 +29,7 @@ def test_a_job_that_cannot_start_fails_its_check():
 def test_the_first_wrong_step_is_found_even_if_the_end_is_right():
     verdict = davit.check(SUM, lambda job: {"regs": {"R1": 0}})
     assert not verdict.passed
-    assert (verdict["divergence"]["step"], verdict["divergence"]["instruction"]) == (
-        2,
-        "ADD R1, R0, R0",
-    )
+    assert (verdict["divergence"]["step"], verdict["divergence"]["instruction"]) == (2, "ADD R1, R0, R0")
 
 
 @pytest.mark.parametrize("machine", davit.MACHINES)
@@ -50,10 +47,7 @@ def test_a_planted_bug_is_found_and_its_case_replays(emulator):
     assert davit.check(finding["jobs"][0], emulator())
 
 
-@pytest.mark.parametrize(
-    "compare",
-    [lambda it: davit.fuzz("fal", it, cases=10**12), lambda it: davit.check(SUM, it)],
-)
+@pytest.mark.parametrize("compare", [lambda it: davit.fuzz("fal", it, cases=10**12), lambda it: davit.check(SUM, it)])
 @pytest.mark.parametrize("calls", [0, 1, 3])
 def test_an_exception_of_the_emulator_ends_the_comparison(compare, calls):
     jobs = []
@@ -73,24 +67,12 @@ def test_an_exception_of_the_emulator_ends_the_comparison(compare, calls):
     ("mistake", "kind", "message"),
     [
         (lambda: davit.check(SUM, lambda job: None), TypeError, "NoneType"),
-        (
-            lambda: davit.check(SUM, lambda job: {"registers": {}}),
-            davit.JobError,
-            "registers",
-        ),
+        (lambda: davit.check(SUM, lambda job: {"registers": {}}), davit.JobError, "registers"),
         (lambda: davit.check(SUM, lambda job: {"regs": {"R1": "x"}}), davit.JobError, "`R1` is 'x'"),
         (lambda: davit.check(SUM, "./emulator"), TypeError, "function"),
         (lambda: davit.fuzz("z80", davit.run), davit.SettingError, "z80"),
-        (
-            lambda: davit.fuzz("fal", davit.run, only="add,leap"),
-            davit.SettingError,
-            "leap",
-        ),
-        (
-            lambda: davit.fuzz("fal", davit.run, leave_out=["jumps"]),
-            davit.SettingError,
-            "code-changes",
-        ),
+        (lambda: davit.fuzz("fal", davit.run, only="add,leap"), davit.SettingError, "leap"),
+        (lambda: davit.fuzz("fal", davit.run, leave_out=["jumps"]), davit.SettingError, "code-changes"),
     ],
 )
 def test_mistakes_are_named(mistake, kind, message):

@@ -25,9 +25,7 @@ def wait_until_running(guest):
             return error
 
 
-def test_a_running_guest_frees_the_gil_refuses_other_threads_and_can_be_interrupted(
-    counter,
-):
+def test_a_running_guest_frees_the_gil_refuses_other_threads_and_can_be_interrupted(counter):
     guest = counter.guest()
     with ThreadPoolExecutor() as pool:
         run = pool.submit(guest.run)
@@ -41,10 +39,7 @@ def test_threads_share_programs_and_runners(counter):
     def count(rounds):
         guest = counter.guest()
         guest.run(3 * rounds)
-        return {
-            guest.regs["R0"],
-            davit.run(counter.job(max_steps=3 * rounds))["regs"]["R0"],
-        }
+        return {guest.regs["R0"], davit.run(counter.job(max_steps=3 * rounds))["regs"]["R0"]}
 
     rounds = range(1, 10**6, 20_000)
     with ThreadPoolExecutor(8) as pool:

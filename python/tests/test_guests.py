@@ -21,20 +21,10 @@ def test_a_guest_tells_how_it_ended():
     guest = davit.Program.assemble("MOV 84 x\nDIV x $100\nHLT\n", machine="fml").guest()
     guest.run(1)
     saved = guest.snapshot()
-    assert (guest.run(), guest.fault, guest.exit_code, guest.steps) == (
-        "fault",
-        "divide_by_zero",
-        None,
-        1,
-    )
+    assert (guest.run(), guest.fault, guest.exit_code, guest.steps) == ("fault", "divide_by_zero", None, 1)
     guest.restore(saved)
     guest.write(100, [2])
-    assert (guest.run(), guest.fault, guest.exit_code, guest.stack) == (
-        "halted",
-        None,
-        0,
-        [42],
-    )
+    assert (guest.run(), guest.fault, guest.exit_code, guest.stack) == ("halted", None, 0, [42])
     guest.reset()
     assert (guest.steps, guest.read(100, 1), saved.steps) == (0, [0], 1)
 
@@ -44,12 +34,7 @@ def test_registers_are_a_live_mapping(square):
     regs = guest.regs
     guest.run()
     regs.update(r2=-1)
-    assert (regs["r1"], regs["R2"], regs.get("R99"), "R99" in regs) == (
-        25,
-        -1,
-        None,
-        False,
-    )
+    assert (regs["r1"], regs["R2"], regs.get("R99"), "R99" in regs) == (25, -1, None, False)
     assert list(regs) == list(davit.run(square.job())["regs"])
 
 
@@ -104,17 +89,9 @@ def test_an_input_arrives_at_its_step():
         (lambda guest: guest.schedule(irq=1), davit.SettingError, "no events"),
         (lambda guest: guest.rewind(0), davit.SettingError, "history"),
         (lambda guest: guest.call_stack(), davit.SettingError, "start_history"),
-        (
-            lambda guest: guest.add_breakpoint(2**40),
-            davit.SettingError,
-            "no instruction",
-        ),
+        (lambda guest: guest.add_breakpoint(2**40), davit.SettingError, "no instruction"),
         (lambda guest: guest.add_breakpoint(0, 5), TypeError, "callback"),
-        (
-            lambda guest: guest.watch_memory(0, on="touch"),
-            davit.SettingError,
-            "change, write, read",
-        ),
+        (lambda guest: guest.watch_memory(0, on="touch"), davit.SettingError, "change, write, read"),
         (lambda guest: guest.remove_hook(1), davit.SettingError, "no hook 1"),
         (lambda guest: setattr(guest, "R0", 1), AttributeError, "R0"),
     ],

@@ -9,10 +9,7 @@ import davit
 def test_a_hook_without_a_callback_ends_the_run(counter):
     guest = counter.guest()
     hook = guest.add_breakpoint("store")
-    assert [(guest.run(), guest.steps) for _ in range(2)] == [
-        ("breakpoint", 1),
-        ("breakpoint", 4),
-    ]
+    assert [(guest.run(), guest.steps) for _ in range(2)] == [("breakpoint", 1), ("breakpoint", 4)]
     assert guest.hits == [davit.Hit(hook, counter.labels["store"], None)]
     guest.remove_hook(hook)
     assert (guest.run(100), guest.hits) == ("limit", [])
@@ -73,10 +70,7 @@ def test_the_call_stack_has_the_innermost_call_first():
     guest = program.guest()
     guest.start_history()
     guest.run(3)
-    assert [frame.routine for frame in guest.call_stack()] == [
-        program.labels["inner"],
-        program.labels["outer"],
-    ]
+    assert [frame.routine for frame in guest.call_stack()] == [program.labels["inner"], program.labels["outer"]]
 
 
 def test_a_guest_that_its_callback_holds_is_freed(counter):

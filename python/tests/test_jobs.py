@@ -9,13 +9,7 @@ import davit
 
 def test_results_are_those_of_the_command(command, gcd):
     jobs = [
-        {
-            "id": f"{path.stem}-{y}",
-            "program": str(path),
-            "set": {"x": 12, "y": y},
-            "max_steps": 1000,
-            "meta": {"é": y},
-        }
+        {"id": f"{path.stem}-{y}", "program": str(path), "set": {"x": 12, "y": y}, "max_steps": 1000, "meta": {"é": y}}
         for path in sorted(gcd.iterdir())
         for y in range(100)
     ]
@@ -28,19 +22,8 @@ def test_results_are_those_of_the_command(command, gcd):
 
 def test_a_job_may_hold_what_python_has_at_hand(square, tmp_path):
     (tmp_path / "cells").write_bytes(b"\x07\0\0\0")
-    load = [
-        {"at": 0, "cells": np.arange(2)},
-        {"at": 2, "cells": b"ab"},
-        {"at": 4, "file": tmp_path / "cells"},
-    ]
-    result = davit.run(
-        {
-            "image": square.image,
-            "set": {"R0": np.int32(3)},
-            "load": load,
-            "read": [{"at": 0, "len": 5}],
-        }
-    )
+    load = [{"at": 0, "cells": np.arange(2)}, {"at": 2, "cells": b"ab"}, {"at": 4, "file": tmp_path / "cells"}]
+    result = davit.run({"image": square.image, "set": {"R0": np.int32(3)}, "load": load, "read": [{"at": 0, "len": 5}]})
     assert (result["regs"]["R1"], result["read"][0]["cells"]) == (9, [0, 1, 97, 98, 7])
     with pytest.raises(TypeError, match="complex"):
         davit.run(square.job(seed=1j))
@@ -52,21 +35,10 @@ def test_jobs_come_from_tables_and_files(tmp_path):
     (tmp_path / "square.fal").write_text("MUL R1, R0, R0\nHLT\n")
     columns = {"program": ["square.fal"] * 2, "set.R0": np.array([3, 4])}
     pd.DataFrame(columns).to_csv(tmp_path / "jobs.csv")
-    for jobs, folder in [
-        (columns, tmp_path),
-        (pd.DataFrame(columns), tmp_path),
-        (tmp_path / "jobs.csv", None),
-    ]:
+    for jobs, folder in [(columns, tmp_path), (pd.DataFrame(columns), tmp_path), (tmp_path / "jobs.csv", None)]:
         results = davit.batch(jobs, folder=folder, expect={"regs": {"R1": 9}})
-        assert [(result["regs"]["R1"], result.get("unmet")) for result in results] == [
-            (9, None),
-            (16, ["regs"]),
-        ]
-        assert davit.read_jobs(jobs)[1] == {
-            "id": "2",
-            "program": "square.fal",
-            "set": {"R0": 4},
-        }
+        assert [(result["regs"]["R1"], result.get("unmet")) for result in results] == [(9, None), (16, ["regs"])]
+        assert davit.read_jobs(jobs)[1] == {"id": "2", "program": "square.fal", "set": {"R0": 4}}
 
 
 @pytest.mark.parametrize("table", [dict, pd.DataFrame])
@@ -91,10 +63,7 @@ def test_a_wrong_job_raises_alone_and_spoils_only_its_result_in_a_batch(square):
     wrong = square.job(max_step=5)
     with pytest.raises(davit.JobError, match="max_step"):
         davit.run(wrong)
-    assert [result["status"] for result in davit.batch([wrong, square.job()])] == [
-        "error",
-        "halted",
-    ]
+    assert [result["status"] for result in davit.batch([wrong, square.job()])] == ["error", "halted"]
     assert davit.batch([]) == []
     with pytest.raises(TypeError, match="list of jobs"):
         davit.batch(square.job())

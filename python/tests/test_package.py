@@ -42,10 +42,7 @@ def test_all_that_is_public_has_a_docstring():
 
 
 def test_the_examples_in_docstrings():
-    names = [
-        "davit",
-        *(module.name for module in pkgutil.iter_modules(davit.__path__, "davit.")),
-    ]
+    names = ["davit", *(module.name for module in pkgutil.iter_modules(davit.__path__, "davit."))]
     results = [doctest.testmod(importlib.import_module(name)) for name in names]
     assert sum(result.failed for result in results) == 0 < sum(result.attempted for result in results)
 
@@ -59,14 +56,7 @@ def test_the_examples_in_the_manual(root, monkeypatch):
 
 
 def test_the_example_script_finds_fibonacci_numbers(root, tmp_path):
-    script = [
-        sys.executable,
-        root / "examples/python/slowest_gcd.py",
-        "--csv",
-        "steps.csv",
-        "--plot",
-        "steps.png",
-    ]
+    script = [sys.executable, root / "examples/python/slowest_gcd.py", "--csv", "steps.csv", "--plot", "steps.png"]
     printed = subprocess.check_output(script, cwd=tmp_path, text=True)
     assert printed.splitlines()[-1].split()[:2] == ["144", "233"]
     assert len(pd.read_csv(tmp_path / "steps.csv")) == 255 * 255
@@ -74,13 +64,5 @@ def test_the_example_script_finds_fibonacci_numbers(root, tmp_path):
 
 
 def test_the_benchmark_of_sweeps_runs(root):
-    script = [
-        sys.executable,
-        root / "python/benchmarks/overhead.py",
-        "sweeps",
-        "--inputs",
-        "100",
-        "--repeats",
-        "1",
-    ]
+    script = [sys.executable, root / "python/benchmarks/overhead.py", "sweeps", "--inputs", "100", "--repeats", "1"]
     assert "geometric mean" in subprocess.check_output(script, text=True)

@@ -41,11 +41,7 @@ def test_an_error_has_its_positions_also_after_pickling(tmp_path):
         davit.Program.open(path)
     for error in [raised.value, pickle.loads(pickle.dumps(raised.value))]:
         [diagnostic] = error.diagnostics
-        assert (diagnostic.file, diagnostic.line, diagnostic.column) == (
-            str(path),
-            2,
-            3,
-        )
+        assert (diagnostic.file, diagnostic.line, diagnostic.column) == (str(path), 2, 3)
         assert "HALT" in diagnostic.message
 
 

@@ -10,16 +10,7 @@ import davit
 
 def test_the_table_is_that_of_the_command(command, gcd):
     table = davit.sweep(gcd / "hasty.asm", {"x": range(3, 40, 4), "y": range(50)})
-    lines = command(
-        "sweep",
-        gcd / "hasty.asm",
-        "--over",
-        "x=3..39:4",
-        "--over",
-        "y=0..49",
-        "--format",
-        "jsonl",
-    )
+    lines = command("sweep", gcd / "hasty.asm", "--over", "x=3..39:4", "--over", "y=0..49", "--format", "jsonl")
     wanted = pd.json_normalize(pd.read_json(io.BytesIO(lines), lines=True, dtype=False).to_dict("records"))
     frame = pd.DataFrame(table)
     assert set(frame) == set(wanted) and frame["fault"].count() == 10
@@ -63,37 +54,24 @@ def test_labels_whole_registers_and_large_seeds(counter, square):
 def test_a_long_array_and_pairs_of_arrays(gcd, lanes):
     euclid = davit.Program.open(gcd / "euclid.asm")
     x, y = np.random.default_rng(1).integers(1, 10**6, (2, 20_000))
-    assert np.array_equal(
-        euclid.sweep({"x": x, "y": 360}, show="x", lanes=lanes)["regs.x"],
-        np.gcd(x, 360),
-    )
+    assert np.array_equal(euclid.sweep({"x": x, "y": 360}, show="x", lanes=lanes)["regs.x"], np.gcd(x, 360))
     pairs = euclid.sweep(inputs={"set.x": x[:500], "set.y": y[:500]}, show="x", lanes=lanes)
     assert np.array_equal(pairs["regs.x"], np.gcd(x[:500], y[:500]))
 
 
 def test_conditions_counts_and_samples(gcd):
-    euclid, over = (
-        davit.Program.open(gcd / "euclid.asm"),
-        {"x": range(1, 31), "y": range(1, 31)},
-    )
+    euclid, over = (davit.Program.open(gcd / "euclid.asm"), {"x": range(1, 31), "y": range(1, 31)})
     counts = euclid.sweep(over, where="x<3", count_by="x")
     divisors = [math.gcd(x, y) for x in over["x"] for y in over["y"]]
     assert counts["count"].tolist() == [divisors.count(1), divisors.count(2)]
     assert len(euclid.sweep(over, sample=17)["steps"]) == 17
-    assert pd.DataFrame(euclid.sweep(over, where=["x>5", "x<5"], show="x")).shape == (
-        0,
-        3,
-    )
+    assert pd.DataFrame(euclid.sweep(over, where=["x>5", "x<5"], show="x")).shape == (0, 3)
 
 
 def test_programs_are_compared_and_graded(gcd):
     programs = {name: davit.Program.open(gcd / f"{name}.asm") for name in ["euclid", "hasty"]}
     differences = davit.sweep(programs, {"x": 5, "y": range(100)}, show="x", compare=True)
-    assert (
-        list(differences["program"]),
-        list(differences["set.y"]),
-        differences.passed,
-    ) == (["hasty"], [0], False)
+    assert (list(differences["program"]), list(differences["set.y"]), differences.passed) == (["hasty"], [0], False)
 
     tests = davit.sweep(sorted(gcd.iterdir()), inputs=gcd.parent / "gcd-tests.csv", max_steps=1e5)
     assert [score["passed"] for score in tests.summary["scores"]] == [3, 2, 1]
