@@ -11,7 +11,7 @@ use std::time::Duration;
 use clap::Args;
 use clap::builder::PossibleValuesParser;
 use davit_batch::input::{LONGEST_LINE, Lines};
-use davit_batch::job::{self, Job};
+use davit_batch::job::{self, Job, Load};
 use davit_batch::setup::{self, JobError};
 use davit_bench::report::{Row, Work};
 use davit_bench::{BenchError, Contender, Harness, InProcess, Report, Suite, Workload, change, chart, table};
@@ -242,8 +242,14 @@ impl Bench {
         let mut texts = Vec::new();
         let read = lines.read_all(|line| texts.push((line.text.map(Cow::into_owned), line.starts_on)));
         read.map_err(Error::reading(path))?;
-        // A path in an option starts from the current folder, and one in a job from that of the jobs.
-        let defaults = anchored(self.job.defaults(), Path::new(""))?;
+        // A path in an option starts from the current folder, unless it names a file beside the jobs, as in 0.1.0.
+        let beside_jobs = anchored(self.job.defaults(), output::folder_of(path))?;
+        let is_there = |load: &Load| !matches!(load, Load::File { file, .. } if !file.exists());
+        let defaults = if beside_jobs.load.iter().flatten().all(is_there) {
+            beside_jobs
+        } else {
+            anchored(self.job.defaults(), Path::new(""))?
+        };
         let workloads = texts.iter().map(|(line, number)| {
             let place = format!("{}:{number}", path.display());
             let too_long = || Error::Usage(format!("{place}: the line is longer than the limit of {LONGEST_LINE}"));

@@ -109,7 +109,9 @@ fn jobs_that_share_an_id_get_names_of_their_own() {
 }
 
 #[test]
-fn a_file_in_an_option_is_found_from_the_current_folder() {
-    let folder = Folder::with(&[("in/sum.asm", SUM), ("in/jobs.csv", "id,program\na,sum.asm\n"), ("data.bin", "12")]);
-    folder.davit("bench in/jobs.csv --load 0x2000=data.bin --set B=2 --engine auto --repeats 1").exits(0);
+fn a_file_in_an_option_is_found_beside_the_jobs_or_from_the_current_folder() {
+    for data in ["in/data.bin", "data.bin"] {
+        let folder = Folder::with(&[("in/sum.asm", SUM), ("in/jobs.csv", "id,program\na,sum.asm\n"), (data, "12")]);
+        folder.davit("bench in/jobs.csv --load 0x2000=data.bin --set B=2 --engine auto --repeats 1").exits(0);
+    }
 }
