@@ -9,6 +9,9 @@ pub(super) fn check(block: &Block, layout: &Layout) -> Verdict {
     let mut pending: Vec<(usize, Access)> = Vec::new();
     for (index, &inst) in block.insts.iter().enumerate() {
         ranges.read(inst);
+        if let Op::Branch(cond, ..) = inst.op {
+            ranges.assume(&block.insts, cond, false);
+        }
         let is_noticed = match inst.op {
             Op::Load(address) | Op::Store(address, _) | Op::LazyStore(address, _) | Op::Discard(address) => {
                 let access = Access { address, ty: inst.ty };

@@ -58,6 +58,9 @@ fn find_dead(block: &Block, layout: &Layout) -> Vec<usize> {
     let mut dead = Vec::new();
     for (index, &inst) in block.insts.iter().enumerate() {
         ranges.read(inst);
+        if let Op::Branch(cond, ..) = inst.op {
+            ranges.assume(&block.insts, cond, false);
+        }
         match inst.op {
             Op::Load(address) | Op::Store(address, _) | Op::Discard(address) => {
                 let access = Access { address, ty: inst.ty };
