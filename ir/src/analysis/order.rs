@@ -14,7 +14,7 @@ enum Visit {
 /// The blocks that can be reached from an entry, in reverse postorder.
 ///
 /// Side edges are searched first, which leaves each block's likely successor right after it.
-pub fn reverse_postorder(region: &Region) -> Vec<BlockId> {
+fn reverse_postorder(region: &Region) -> Vec<BlockId> {
     let mut is_seen = vec![false; region.blocks.len()];
     let mut postorder = Vec::new();
     let mut stack: Vec<Visit> = region.entries.iter().rev().map(|entry| Visit::Enter(entry.block)).collect();

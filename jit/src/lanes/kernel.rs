@@ -36,11 +36,6 @@ impl KernelCode {
 }
 
 impl Compiler {
-    /// The Cranelift IR of a kernel, as text.
-    pub fn kernel_clif(&self, request: KernelRequest<'_>) -> String {
-        lower::kernel(request, &**self.isa()).display().to_string()
-    }
-
     /// Compiles a kernel.
     pub fn compile_kernel(&self, request: KernelRequest<'_>) -> Result<KernelCode, CompileError> {
         let mut context = Context::for_function(lower::kernel(request, &**self.isa()));
