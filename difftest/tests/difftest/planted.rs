@@ -230,6 +230,17 @@ fn a_store_into_code_that_goes_unnoticed() {
 }
 
 #[test]
+fn a_store_that_leaves_the_data_segment_unnoticed() {
+    // Shorthand's lifter makes no guess, so these are the guards of the segment.
+    let bug = in_pass(Pass::Stores, |region| {
+        let is_guess = |op| matches!(op, Op::Branch(_, Edge::Deopt(Reason::Guess), _));
+        rewrite(&mut region.blocks, |op| is_guess(op).then_some(NOTHING));
+    });
+    let finding = hunt("shorthand", Engine::Auto, bug);
+    assert!(finding.divergence.cured_by.iter().any(|pass| pass == "guess"), "{finding}");
+}
+
+#[test]
 fn a_missed_invalidation() {
     let finding = hunt("shorthand", Engine::Auto, in_run_loop(Sabotage { trust_code: true, ..Sabotage::NONE }));
     assert!(finding.divergence.ir_after.is_some());
