@@ -74,7 +74,7 @@ fn sigterm_does_what_ctrl_c_does() {
 #[test]
 fn ctrl_c_ends_a_command_of_the_debugger_among_slow_instructions() {
     let folder = Folder::with(&[("c.fal", CLEARING)]);
-    for command in ["continue", "finish"] {
+    for command in ["continue", "finish", "continue\nbacktrace\nreverse-continue"] {
         let mut debugger = start(folder.command("debug c.fal --memory 1e6"));
         writeln!(debugger.stdin.take().unwrap(), "{command}").unwrap();
         await_handlers(&mut debugger);
@@ -83,7 +83,9 @@ fn ctrl_c_ends_a_command_of_the_debugger_among_slow_instructions() {
             signal(&debugger, "INT");
         }
         let ran = Ran::from(debugger.wait_with_output().unwrap()).exits(0);
-        assert!(ran.stdout.contains("interrupted"), "{ran:?}");
+        assert!(ran.stdout.contains("interrupted") && !ran.stderr.contains("interrupted"), "{ran:?}");
+        // Each report starts a new line, after the terminal's `^C`.
+        assert_eq!(ran.stdout.matches("interrupted").count(), ran.stdout.matches("\n\ninterrupted").count());
     }
 }
 

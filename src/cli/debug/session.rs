@@ -3,7 +3,7 @@
 use std::ops::{ControlFlow, Range};
 use std::path::Path;
 
-use davit::{Cells, Guest, Position, SourceMap, Stop};
+use davit::{Cells, ErrorKind, Guest, Position, Snapshot, SourceMap, Stop};
 
 use super::commands::{self, COMMANDS, Command, Verb};
 use super::names::Names;
@@ -117,10 +117,15 @@ impl Session {
             }
         });
         printed?;
-        // The terminal echoes Ctrl-C.
-        let is_mid_line = last_printed != b'\n' || stop == Stop::Interrupted;
         let reason = self.target.end().or(Some(stop).filter(|&stop| stop != Stop::Limit));
-        Ok(is_mid_line.then(String::new).into_iter().chain(self.view().pause(reason, Some(&before))).collect())
+        Ok(self.after_moving(reason, &before, last_printed != b'\n'))
+    }
+
+    /// Tells where the guest has stopped, on a line of its own.
+    fn after_moving(&self, reason: Option<Stop>, before: &Snapshot, has_printed_part_of_a_line: bool) -> Vec<String> {
+        // The terminal echoes Ctrl-C.
+        let is_mid_line = has_printed_part_of_a_line || reason == Some(Stop::Interrupted);
+        is_mid_line.then(String::new).into_iter().chain(self.view().pause(reason, Some(before))).collect()
     }
 
     fn next(&mut self, lines: u64) -> Lines {
@@ -147,12 +152,16 @@ impl Session {
         }
         let before = guest.snapshot();
         let stop = rewind(&mut self.target)?;
-        Ok(self.view().pause(Some(stop).filter(|&stop| stop != Stop::Limit), Some(&before)))
+        Ok(self.after_moving(Some(stop).filter(|&stop| stop != Stop::Limit), &before, false))
     }
 
     fn backtrace(&mut self, most: usize) -> Lines {
-        let frames = self.target.guest.call_stack()?;
-        Ok(self.view().backtrace(&frames, most))
+        match self.target.guest.call_stack() {
+            Err(error) if error.kind() == ErrorKind::Interrupted => {
+                Ok(vec![String::new(), "interrupted; the next `backtrace` goes on from there".to_owned()])
+            }
+            frames => Ok(self.view().backtrace(&frames?, most)),
+        }
     }
 
     /// The cells that the user asks for. Without a length they are `usual` many, or as many as memory still has.
