@@ -18,7 +18,7 @@ pub enum Candidate {
     /// An engine that starts with no code.
     Engine(Engine),
     /// What an executable does: `auto`, starting with code that was compiled ahead of time and read back from bytes.
-    Ahead,
+    Aot,
     /// What a sweep does: many guests side by side in vector lanes.
     Lanes,
 }
@@ -33,7 +33,7 @@ impl fmt::Display for Candidate {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Candidate::Engine(engine) => f.write_str(&format!("{engine:?}").to_lowercase()),
-            Candidate::Ahead => f.write_str("aot"),
+            Candidate::Aot => f.write_str("aot"),
             Candidate::Lanes => f.write_str("lanes"),
         }
     }
@@ -61,7 +61,7 @@ impl Trial {
         let candidate = candidate.into();
         let (engine, train_steps) = match candidate {
             Candidate::Engine(engine) => (engine, None),
-            Candidate::Ahead => (Engine::Auto, Some(TRAIN_STEPS)),
+            Candidate::Aot => (Engine::Auto, Some(TRAIN_STEPS)),
             Candidate::Lanes => (Engine::Auto, None),
         };
         let interval = if engine == Engine::Ir { 1 } else { LONG };
@@ -74,7 +74,7 @@ impl Trial {
         let mut eager = Trial { interval: 1009, ..Trial::new(Engine::Auto) };
         eager.options.hot_steps = 100;
         let closely_watched = Trial { interval: 61, ..Trial::new(Engine::Jit) };
-        let ahead = Trial { interval: 1009, ..Trial::new(Candidate::Ahead) };
+        let ahead = Trial { interval: 1009, ..Trial::new(Candidate::Aot) };
         vec![
             Trial::new(Engine::Ir),
             Trial::new(Engine::Jit),
@@ -90,7 +90,7 @@ impl Trial {
     pub fn candidate(&self) -> Candidate {
         match self.train_steps {
             _ if self.in_lanes => Candidate::Lanes,
-            Some(_) => Candidate::Ahead,
+            Some(_) => Candidate::Aot,
             None => self.options.engine.into(),
         }
     }

@@ -329,7 +329,7 @@ impl Bench {
                 let engine = if let Candidate::Engine(engine) = candidate { engine } else { Engine::Auto };
                 let contender = InProcess::new(name, setup::options(engine, self.threads), perf_map.as_ref());
                 contenders.push(match candidate {
-                    Candidate::Ahead => interrupt::abandonable(|| contender.ahead(workload))?,
+                    Candidate::Aot => interrupt::abandonable(|| contender.ahead(workload))?,
                     _ => contender,
                 });
             }

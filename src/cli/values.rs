@@ -71,7 +71,7 @@ pub const CANDIDATES: &[(&str, Candidate)] = &[
     ("ir", Candidate::Engine(Engine::Ir)),
     ("jit", Candidate::Engine(Engine::Jit)),
     ("auto", Candidate::Engine(Engine::Auto)),
-    ("aot", Candidate::Ahead),
+    ("aot", Candidate::Aot),
     ("lanes", Candidate::Lanes),
 ];
 

@@ -64,7 +64,7 @@ fn first_choices(seed: u64, number: u64, dialect: Option<Dialect>) -> (Rng, Dial
 /// The first two compile all that could run, and so take at least twice as long as `auto`.
 fn random_compiler(rng: &mut Rng) -> Candidate {
     match rng.u8(..8) {
-        0 => Candidate::Ahead,
+        0 => Candidate::Aot,
         1 | 2 => Engine::Jit.into(),
         _ => Engine::Auto.into(),
     }

@@ -15,7 +15,7 @@ const FAILURE: Sabotage = Sabotage { fail_at: Some(4), ..Sabotage::NONE };
 #[test]
 fn the_results_are_the_same_and_only_verifying_takes_it_for_a_bug() {
     let jobs = [job("fal", TWO_LOOPS, json!({"max_steps": 20_000}))];
-    for candidate in [Engine::Jit.into(), Engine::Auto.into(), Candidate::Ahead] {
+    for candidate in [Engine::Jit.into(), Engine::Auto.into(), Candidate::Aot] {
         for verify in [false, true] {
             let mut trial = Trial::new(candidate);
             trial.options = Options { sabotage: FAILURE, hot_steps: 100, verify, ..trial.options };

@@ -88,7 +88,7 @@ fn check_with(sabotage: Sabotage, mut trials: Vec<Trial>) -> Check {
 fn trial_of(divergence: &Divergence) -> Trial {
     let mut words = divergence.flags.as_deref().unwrap().split(' ').skip(1);
     let mut trial = Trial::new(match words.next().unwrap() {
-        "aot" => Candidate::Ahead,
+        "aot" => Candidate::Aot,
         "lanes" => Candidate::Lanes,
         engine => Candidate::Engine(serde_json::from_value(json!(engine)).unwrap()),
     });
@@ -294,11 +294,11 @@ fn the_verifier_stops_a_store_that_has_lost_its_barrier() {
 #[test]
 fn a_bug_in_code_that_was_compiled_ahead_of_time() {
     let bug = in_pass(Pass::Fold, unsigned_shifts);
-    assert_eq!(hunt("fal", Candidate::Ahead, bug).divergence.cured_by, ["fold"]);
+    assert_eq!(hunt("fal", Candidate::Aot, bug).divergence.cured_by, ["fold"]);
 
     // Too short for `auto` to compile anything.
     let job = job("fal", "again:|DEC R0|ASR R1, R0, 1|STORE R1, [R2]|INC R2|B again", json!({"max_steps": 500}));
-    let check = check_with(bug.sabotage, vec![Trial::new(Engine::Auto), Trial::new(Candidate::Ahead)]);
+    let check = check_with(bug.sabotage, vec![Trial::new(Engine::Auto), Trial::new(Candidate::Aot)]);
     let divergence = verdicts(&check, &[job]).remove(0).divergence.unwrap();
     assert_located(&divergence, &["ASR"], "R1");
     assert_eq!(divergence.between[1], "aot");

@@ -41,7 +41,7 @@ fn a_trace_ends_before_a_marked_address_other_than_its_first() {
     let mut pcs = Vec::new();
     let mut stops = davit_ir::AddressMap::default();
     *stops.get_mut(0) = true;
-    let mut trace = Trace { pcs: &mut pcs, stop_at: &stops };
+    let mut trace = Trace { stop_at: &stops, ..Trace::new(&mut pcs) };
     assert_eq!(reference::of(machine("consolite")).trace(&mut state, &Config::default(), 100, &mut trace), None);
     assert_eq!((pcs, state.pc(), state.steps()), (vec![0, 4, 8], 0, 3));
 }
