@@ -135,7 +135,6 @@ impl Comparison {
         };
         let order = match (own, other) {
             (Value::Integer(own), Value::Integer(other)) => Some(own.cmp(other)),
-            (Value::Text(own), Value::Text(other)) => Some(own.cmp(other)),
             _ => loose_order(own, other),
         };
         // What has no order is only unequal.
@@ -143,8 +142,13 @@ impl Comparison {
     }
 }
 
-/// An `id` is text, and a table's `meta` may be, however much it looks like a number.
+/// An `id` is text, and a table's `meta` may be, however much it looks like a number. This stands apart so that the
+/// usual comparison, of two integers, stays small.
+#[inline(never)]
 fn loose_order(own: &Value, other: &Value) -> Option<Ordering> {
+    if let (Value::Text(own), Value::Text(other)) = (own, other) {
+        return Some(own.cmp(other));
+    }
     let number = |value: &Value| if let Value::Text(text) = value { text.parse().ok() } else { value.number() };
     let is_same = || match (own, other) {
         (Value::Flag(_) | Value::Json(_), Value::Text(text)) => own.to_string() == *text,

@@ -103,7 +103,9 @@ impl Recorder<'_> {
     #[inline]
     fn fill(&mut self, leavers: &Leavers<'_>, slot: usize, value: impl Fn(usize) -> Value) {
         let (cells, seats) = (&mut *self.cells, self.seats);
-        leavers.runs().for_each(|(run, lane)| cells[seats[run].row as usize + slot] = value(lane % LANES));
+        for (run, lane) in leavers.runs() {
+            cells[seats[run].row as usize + slot].overwrite(value(lane % LANES));
+        }
     }
 
     fn record_details(&mut self, seat: Seat, outcome: &Outcome) {

@@ -69,6 +69,15 @@ impl Value {
         }
     }
 
+    /// The same as assigning. A column mostly holds integers already, and then there is nothing to drop.
+    #[inline(always)]
+    pub(super) fn overwrite(&mut self, value: Value) {
+        match (self, value) {
+            (Value::Integer(old), Value::Integer(new)) => *old = new,
+            (cell, value) => *cell = value,
+        }
+    }
+
     /// The bytes that it holds besides its own.
     pub(super) fn weight(&self) -> usize {
         match self {

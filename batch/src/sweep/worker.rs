@@ -161,8 +161,9 @@ impl<'a> Worker<'a> {
                     cells.filter(|cell| **cell != name).for_each(|cell| cell.clone_from(&name));
                 }
                 Source::Axis(axis) => {
+                    let target = &grid.axes[axis].0;
                     for (cell, point) in cells.zip(points.chunks_exact(grid.axes.len())) {
-                        *cell = value_of(&grid.axes[axis].0, point[axis]);
+                        cell.overwrite(value_of(target, point[axis]));
                     }
                 }
                 _ => {}
@@ -178,15 +179,14 @@ impl<'a> Worker<'a> {
         let len = self.stretch.spans.last().map_or(0, |span| span.end);
         texts.results.reserve(self.bytes_per_run * len);
         let row = |input: usize| &self.cells[input * width..][..width];
-        let is_same = |row: &[Value]| shape.compared.iter().all(|&(own, first)| row[own] == row[first]);
-        let is_wanted = |row: &[Value]| {
-            !(sweep.compares && is_same(row)) && shape.conditions.iter().all(|condition| condition.holds(row, subject))
-        };
         self.wanted.clear();
-        if sweep.compares || !shape.conditions.is_empty() {
-            self.wanted.extend((0..len).filter(|&input| is_wanted(row(input))));
-        } else {
-            self.wanted.extend(0..len);
+        self.wanted.extend(0..len);
+        if sweep.compares {
+            self.wanted
+                .retain(|&input| shape.compared.iter().any(|&(own, first)| row(input)[own] != row(input)[first]));
+        }
+        for condition in &shape.conditions {
+            self.wanted.retain(|&input| condition.holds(row(input), subject));
         }
         let (rows, wanted) = (self.wanted.len() as u64, self.wanted.iter().map(|&input| row(input)));
         if counts {
@@ -203,7 +203,7 @@ impl<'a> Worker<'a> {
             }
         }
         if let Some(way_back) = &sweep.jobs {
-            for (job, input) in inputs.filter(|&(_, input)| is_wanted(row(input))) {
+            for (job, input) in inputs.filter(|(_, input)| self.wanted.binary_search(input).is_ok()) {
                 writeln!(texts.record, "{}", job::moved(self.whole_job(subject, job, input), way_back))?;
             }
         }
