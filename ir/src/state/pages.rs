@@ -2,7 +2,7 @@
 //!
 //! No store has to keep track, since Linux does: `mincore` says which pages are resident. Those are filled with zeros,
 //! which is ten times cheaper than faulting them in again. The others may be in swap, so `madvise` drops them, which
-//! costs next to nothing where there is no page. Either way a page becomes zero, so `mincore` decides only the speed.
+//! costs little where there is no page. Either way a page becomes zero, so `mincore` decides only the speed.
 
 use std::ops::Range;
 
@@ -44,6 +44,10 @@ mod linux {
     /// From this size up, asking which pages are resident takes less time than filling them all.
     const ASK_FROM: usize = 256 << 10;
 
+    /// So many bytes are filled even if they are not resident. That is as quick as a call to drop them, and such calls
+    /// hold up the other threads.
+    const SHORT_GAP: usize = 32 << 10;
+
     /// A page stays resident after one job has touched it, even only to read it as a digest does, and every later job
     /// would pay for filling it. So all pages are dropped after this many clears.
     pub(super) const CLEARS_PER_DROP: u32 = 256;
@@ -63,7 +67,7 @@ mod linux {
             for run in self.residency(whole.clone()).chunk_by(|a, b| a == b) {
                 let end = start + run.len() * page;
                 match run[0] {
-                    0 => self.discard(start..end),
+                    0 if end - start > SHORT_GAP => self.discard(start..end),
                     _ => self.bytes[start..end].fill(0),
                 }
                 start = end;
